@@ -1,0 +1,1 @@
+"""Microphone arrays: steering, and audio to covariance."""

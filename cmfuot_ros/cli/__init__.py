@@ -1,0 +1,1 @@
+"""The cmfuot command, one module a subcommand."""

@@ -1,0 +1,1 @@
+"""CMF-UOT: from a covariance and rays to sources."""

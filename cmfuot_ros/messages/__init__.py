@@ -1,0 +1,1 @@
+"""Our types to and from ROS messages, for rclpy and rosbags alike."""

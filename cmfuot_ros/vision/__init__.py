@@ -1,0 +1,1 @@
+"""Cameras, detectors, and detections to rays."""

@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ["YOLO_OFFLINE"] = "true"
+os.environ["YOLO_AUTOINSTALL"] = "false"
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of measured data and other projects' files."""
+    folder = os.environ.get("CMFUOT_TEST_DATA")
+    if not folder:
+        pytest.skip("CMFUOT_TEST_DATA is not set, so the measured data are not available")
+    return Path(folder)
