@@ -1,0 +1,57 @@
+"""sensor_msgs/CameraInfo."""
+
+from typing import Any
+
+import numpy as np
+
+from cmfuot_ros.arrays import Array, checked
+from cmfuot_ros.errors import InputError
+from cmfuot_ros.messages.common import Fields, header
+from cmfuot_ros.vision.camera import Camera
+
+CAMERA_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
+
+
+def decode_camera(msg: Any, rectified: bool = False) -> Camera:
+    """The camera of the published image: CameraInfo describes the whole, unbinned sensor."""
+
+    def field(name: str, size: int | None) -> Array:
+        value = getattr(msg, name if hasattr(msg, name) else name.upper())  # capitals in ROS 1
+        return checked(f"CameraInfo.{name}", value, (size,))
+
+    matrix = field("k", 9).reshape(3, 3)
+    if matrix[0, 0] == 0:
+        raise InputError(
+            "the camera is not calibrated (its CameraInfo has no focal length): calibrate it, and "
+            "give the file to its driver or as camera.calibration"
+        )
+    across, down, roi = max(msg.binning_x, 1), max(msg.binning_y, 1), msg.roi
+    crop = np.array([[1, 0, -roi.x_offset], [0, 1, -roi.y_offset], [0, 0, 1]])
+    to_image = crop / [[across], [down], [1]]
+    rectification, projection = field("r", 9).reshape(3, 3), field("p", 12).reshape(3, 4)
+    return Camera(
+        (roi.width or msg.width) // across,
+        (roi.height or msg.height) // down,
+        to_image @ matrix,
+        field("d", None),
+        msg.distortion_model or "plumb_bob",
+        rectification if rectification.any() else None,
+        to_image @ projection if projection.any() else None,
+        rectified,
+    )
+
+
+def encode_camera(camera: Camera, stamp: int, frame_id: str) -> Fields:
+    rectification, projection = camera.rectification, camera.projection
+    if rectification is None:
+        rectification = np.eye(3)
+    if projection is None:
+        projection = np.column_stack([camera.matrix, np.zeros(3)])
+    arrays = {"d": camera.distortion, "k": camera.matrix, "r": rectification, "p": projection}
+    return {
+        "header": header(stamp, frame_id),
+        "height": int(camera.height),
+        "width": int(camera.width),
+        "distortion_model": camera.model,
+        **{name: np.array(value, np.float64).ravel() for name, value in arrays.items()},
+    }

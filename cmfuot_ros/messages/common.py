@@ -1,0 +1,51 @@
+"""Fields that many messages share.
+
+Inward converters read attributes, so they take rclpy's messages and a bag's alike. Outward ones
+return nested dicts with ROS's field names; a field that they omit keeps its default.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cmfuot_ros.arrays import Array
+from cmfuot_ros.errors import InputError
+from cmfuot_ros.records import SECOND
+
+if TYPE_CHECKING:
+    from cmfuot_ros.poses import Pose
+
+Fields = dict[str, Any]
+
+
+def header(stamp: int, frame_id: str) -> Fields:
+    sec, nanosec = divmod(int(stamp), SECOND)
+    if not -(2**31) <= sec < 2**31:
+        raise InputError(f"a stamp of {sec} s does not fit a ROS message: check the time offsets")
+    return {"stamp": {"sec": sec, "nanosec": nanosec}, "frame_id": frame_id}
+
+
+def stamp_of(time: Any) -> int:
+    return int(time.sec) * SECOND + int(time.nanosec)
+
+
+def frame_name(frame_id: str) -> str:
+    """A frame's name without the leading slash that ROS 1 allowed."""
+    return frame_id.lstrip("/")
+
+
+def point(xyz: ArrayLike) -> Fields:
+    return dict(zip("xyz", np.asarray(xyz, dtype=float).tolist(), strict=True))
+
+
+def pose(value: Pose) -> Fields:
+    orientation = dict(zip("xyzw", value.quaternion.tolist(), strict=True))
+    return {"position": point(value.translation), "orientation": orientation}
+
+
+def octets(data: Any) -> Array:
+    """A uint8[] field as an array, without a copy."""
+    return np.frombuffer(data, np.uint8)

@@ -1,0 +1,67 @@
+"""cmfuot_ros/ArrayCovariance."""
+
+from typing import Any
+
+import numpy as np
+
+from cmfuot_ros.acoustics.covariance import Covariance
+from cmfuot_ros.arrays import checked
+from cmfuot_ros.errors import InputError
+from cmfuot_ros.limits import check_limit
+from cmfuot_ros.messages.common import Fields, frame_name, header, point, stamp_of
+from cmfuot_ros.records import Window
+
+COVARIANCE_TYPE = "cmfuot_ros/msg/ArrayCovariance"
+
+
+def encode_window(window: Window) -> Fields:
+    rows, columns = np.triu_indices(len(window.mics))
+    upper = window.covariance.matrices[:, rows, columns].ravel()
+    if np.abs(upper).max() > np.finfo(np.float32).max:
+        raise InputError("the covariance is too large for float32: check the audio's sample format")
+    return {
+        "header": header(window.stamp, window.frame_id),
+        "duration": float(window.duration),
+        "snapshots": window.covariance.snapshots,
+        "microphones": [point(mic) for mic in window.mics],
+        "channels": np.array(window.channels, np.uint16),
+        "frequencies": np.array(window.covariance.frequencies, np.float64),
+        "weights": np.array(window.weights, np.float32),
+        "real": upper.real.astype(np.float32),
+        "imag": upper.imag.astype(np.float32),
+        "calibrated": bool(window.calibrated),
+    }
+
+
+def decode_window(msg: Any) -> Window:
+    count, bins = len(msg.microphones), len(msg.frequencies)
+    check_limit("microphones", count)
+    check_limit("frequencies", bins)
+    mics = checked(
+        "ArrayCovariance.microphones", [(p.x, p.y, p.z) for p in msg.microphones], (None, 3)
+    )
+    rows, columns = np.triu_indices(count)
+    real = checked("ArrayCovariance.real", msg.real, (bins * len(rows),))
+    imag = checked("ArrayCovariance.imag", msg.imag, (bins * len(rows),))
+    upper = (real + 1j * imag).reshape(bins, len(rows))
+    matrices = np.empty((bins, count, count), complex)
+    matrices[:, columns, rows] = upper.conj()
+    matrices[:, rows, columns] = upper
+
+    channels = msg.channels if len(msg.channels) else np.arange(count)
+    channels = checked("ArrayCovariance.channels", channels, (count,), int)
+    weights = msg.weights if len(msg.weights) else np.ones(bins)
+    weights = checked("ArrayCovariance.weights", weights, (bins,))
+    duration = float(checked("ArrayCovariance.duration", msg.duration, ()))
+    if not 0 <= duration < 2**31 or (weights < 0).any():
+        raise InputError("an ArrayCovariance has a negative weight or an impossible duration")
+    return Window(
+        stamp_of(msg.header.stamp),
+        frame_name(msg.header.frame_id),
+        duration,
+        mics,
+        channels,
+        Covariance(matrices, msg.frequencies, msg.snapshots),
+        weights,
+        bool(msg.calibrated),
+    )
