@@ -1,0 +1,44 @@
+cmake_minimum_required(VERSION 3.19)
+project(cmfuot_ros)
+
+option(INSTALL_PYTHON "Install the Python code. Off where pip has installed it as editable." ON)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(std_msgs REQUIRED)
+
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/ArrayCovariance.msg
+  msg/SoundSource.msg
+  msg/SoundSourceArray.msg
+  DEPENDENCIES geometry_msgs std_msgs
+)
+
+# ament_python_install_package would clash with the generated package of the same name.
+if(INSTALL_PYTHON)
+  ament_get_python_install_dir(python_dir)
+  install(DIRECTORY ${PROJECT_NAME} DESTINATION ${python_dir} PATTERN __pycache__ EXCLUDE)
+endif()
+
+# The executables run the Python that built the messages, so a venv need not be active later.
+function(install_executable name module)
+  file(CONFIGURE OUTPUT bin/${name} @ONLY CONTENT
+    "#!@Python3_EXECUTABLE@\nfrom cmfuot_ros.@module@ import main\n\nraise SystemExit(main())\n")
+  file(CHMOD ${CMAKE_CURRENT_BINARY_DIR}/bin/${name} PERMISSIONS
+    OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+  install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/bin/${name} DESTINATION ${ARGN})
+endfunction()
+
+foreach(node covariance detector fusion simulator)
+  install_executable(${node} nodes.${node} lib/${PROJECT_NAME})
+endforeach()
+if(INSTALL_PYTHON)
+  install_executable(cmfuot cli.main bin)
+endif()
+
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

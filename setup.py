@@ -1,0 +1,56 @@
+"""The pure-Python package, for `cmfuot locate` and `cmfuot replay` on any system.
+
+The nodes also need the generated messages, which CMakeLists.txt builds.
+"""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+HERE = Path(__file__).parent
+MANIFEST = ElementTree.parse(HERE / "package.xml")
+SHARED = {"cmfuot_ros.share.msg": "msg", "cmfuot_ros.share.config": "config"}
+
+setup(
+    name="cmfuot_ros",
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    license=MANIFEST.findtext("license"),
+    python_requires=">=3.10",
+    packages=[*find_packages(include=["cmfuot_ros*"]), *SHARED],
+    package_dir=SHARED,
+    package_data={"": ["*.csv", "*.css", "*.html", "*.js", "*.msg", "*.rviz", "*.yaml"]},
+    entry_points={"console_scripts": ["cmfuot = cmfuot_ros.cli.main:main"]},
+    install_requires=[
+        "matplotlib>=3.6",
+        "numba>=0.59",
+        "numpy>=1.26",
+        "opencv-python-headless>=4.5",
+        "pyyaml>=5.4",
+        "rich>=13",
+        "rosbags>=0.10",
+        "rosbags-image>=0.10",
+        "scipy>=1.11",
+        "soundfile>=0.12",
+        "threadpoolctl>=3",
+        "tqdm>=4.60",
+    ],
+    extras_require={
+        "yolo": ["ultralytics>=8.3"],
+        "huggingface": ["pillow", "timm", "torch", "transformers>=4.40"],
+        "soundcard": ["sounddevice>=0.4"],
+        "benchmarks": ["acoular", "pot", "psutil", "pyroomacoustics"],
+        "test": [
+            "cmfuot_ros[benchmarks,soundcard]",
+            "hypothesis",
+            "mcap",
+            "mcap-ros2-support",
+            "mypy",
+            "pytest",
+            "ruff",
+            "selenium",
+            "types-PyYAML",
+        ],
+    },
+)
