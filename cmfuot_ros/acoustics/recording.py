@@ -1,0 +1,100 @@
+"""Covariances of whole recordings, in memory that does not grow with their length."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from cmfuot_ros.acoustics.analysis import channel_finding, make_window
+from cmfuot_ros.acoustics.array import MicArray
+from cmfuot_ros.acoustics.covariance import Covariance
+from cmfuot_ros.acoustics.health import find_faults
+from cmfuot_ros.acoustics.layout import Layout
+from cmfuot_ros.acoustics.spectra import Tally, cross_spectra
+from cmfuot_ros.arrays import Array
+from cmfuot_ros.errors import InputError
+from cmfuot_ros.records import SECOND, AudioBlock, Finding, Window
+from cmfuot_ros.settings import Settings
+
+_FEW_FRAMES = 20
+_BATCH = 64  # frames to a matrix product
+
+
+def whole_window(
+    blocks: Iterable[AudioBlock], array: MicArray, settings: Settings
+) -> tuple[Window, list[Finding]]:
+    """One window over all of a recording, and the state of its array, channels and band."""
+    layout, start, tally, sums = _summed(blocks, array, settings, "the recording")
+    faults = find_faults(tally, sums.__getitem__, array.positions, layout.gains)
+    channels = channel_finding(layout.array, tally, faults, settings.array.drop_bad_channels)
+    if channels.level == "error":
+        raise InputError(channels.message)
+    stamp = start + layout.span(tally.frames) * SECOND // (2 * layout.rate)
+    window, band = make_window(layout, tally, sums.__getitem__, faults, stamp)
+    findings = [*layout.findings(), channels, band]
+    if tally.frames < _FEW_FRAMES:
+        text = (
+            f"the recording is short: {window.duration:.2f} s make only {tally.frames} snapshots, "
+            "so weak sources may be missed"
+        )
+        findings.append(Finding("recording", "warning", text))
+    return window, findings
+
+
+class Background:
+    """The covariance of a recording of the robot's own noise, at every bin."""
+
+    def __init__(self, blocks: Iterable[AudioBlock], array: MicArray, settings: Settings) -> None:
+        everything = replace(settings, band=(0.0, np.inf))  # the band can be set while running
+        self._layout, _, tally, sums = _summed(blocks, array, everything, "the background")
+        gains = self._layout.gains
+        self._matrices = (sums * (np.outer(gains, gains) / tally.frames)).astype(np.complex64)
+        self._snapshots = tally.snapshots(np.arange(len(gains)))
+
+    def matching(self, window: Window) -> Covariance:
+        """The background at the microphones and frequencies of `window`."""
+        layout, frequencies = self._layout, window.covariance.frequencies
+        known = layout.array.channels
+        if missing := sorted(set(window.channels.tolist()) - set(known)):
+            raise InputError(f"the background was not recorded with channels {missing}")
+        if window.calibrated != (layout.settings.array.sensitivity_dbfs is not None):
+            raise InputError("the background and the sound need the same array.sensitivity_dbfs")
+        if frequencies.max() > layout.rate / 2:
+            raise InputError(
+                f"the background is sampled at {layout.rate} Hz, so it holds nothing at "
+                f"{frequencies.max():.0f} Hz: record it at the sound's own rate"
+            )
+        mics = [known.index(channel) for channel in window.channels]
+        bins = np.rint(frequencies / layout.spacing).astype(int) - layout.bins.start
+        matrices = self._matrices[np.ix_(bins.clip(0, len(layout.bins) - 1), mics, mics)]
+        return Covariance(matrices, frequencies, self._snapshots)
+
+
+def _summed(
+    blocks: Iterable[AudioBlock], array: MicArray, settings: Settings, what: str
+) -> tuple[Layout, int, Tally, Array]:
+    """A recording's layout, first stamp and tally, and its (B, K, K) sums of x xᴴ."""
+    layout = tally = None
+    batch: list[Array] = []
+    samples = 0
+    for block in blocks:
+        if layout is None:
+            layout, start = Layout(array, settings, block), block.stamp
+            framer = layout.framer()
+            sums = np.zeros((len(layout.bins), len(array.channels), len(array.channels)), complex)
+        if not layout.fits(block):
+            raise InputError(f"{what} changes its sample rate or channels part of the way through")
+        samples += len(block.samples)
+        if frames := framer.push(block.samples):
+            tally = Tally.of(frames) if tally is None else tally.plus(Tally.of(frames))
+            if sum(map(len, batch)) >= _BATCH:
+                sums += cross_spectra(np.concatenate(batch))
+                batch.clear()
+            batch.append(frames.spectra)
+    if layout is None:
+        raise InputError(f"{what} is empty")
+    if tally is None:
+        raise InputError(
+            f"{what} is too short: it has {samples} samples, and one frame takes {layout.size}"
+        )
+    return layout, start, tally, sums + cross_spectra(np.concatenate(batch))
