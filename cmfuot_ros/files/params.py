@@ -1,0 +1,111 @@
+"""Settings from a file in ROS's parameter format."""
+
+from __future__ import annotations
+
+import difflib
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from cmfuot_ros.acoustics.presets import PRESETS
+from cmfuot_ros.errors import InputError
+from cmfuot_ros.files.text import read_yaml, reading
+from cmfuot_ros.settings import SPECS, Settings
+
+_NODES = ("covariance", "detector", "fusion")
+_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_SECTIONS = {key.partition(".")[0] for key in SPECS if "." in key}
+_PARAMETERS = "ros__parameters"
+
+
+def load_params(path: str | Path) -> Settings:
+    """The settings that a parameter file gives to our nodes."""
+    with reading(path) as file:
+        return Settings().updated(read_params(file))
+
+
+def read_params(path: str | Path) -> dict[str, Any]:
+    """The file's values by dotted key. A node's own override those under a wildcard."""
+    with reading(path) as file:
+        document = read_yaml(file)
+        if not isinstance(document, dict):
+            raise InputError(f"a parameter file holds settings under /** and {_PARAMETERS}")
+        shared: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        nodes = list(_nodes(document))
+        for name, parameters in nodes or [("*", document)]:
+            values = {
+                key: value
+                for key, value in dotted(parameters).items()
+                if key.partition(".")[0] not in _ROS_OWN
+            }
+            # A robot's file configures other nodes too, and ours may have been renamed.
+            ours = name in _NODES or 2 * len(values.keys() & SPECS) > len(values)
+            if name in ("*", "**"):
+                shared |= values
+            elif ours:
+                for key in values.keys() & own.keys():
+                    if values[key] != own[key]:
+                        raise InputError(
+                            f"{key} is {own[key]!r:.40} for one node and {values[key]!r:.40} "
+                            "for another, but one value must serve here"
+                        )
+                own |= values
+        if nodes and not (shared or own) and not {"*", "**", *_NODES} & dict(nodes).keys():
+            raise InputError(f"nothing here is for /** or for the nodes {', '.join(_NODES)}")
+        return anchored(shared | own, file.parent)
+
+
+def dotted(mapping: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested keys, dotted keys or a mix of both, as dotted keys."""
+    flat: dict[str, Any] = {}
+    for name, value in mapping.items():
+        key = prefix + name
+        if value is None and key in _SECTIONS:  # all that was below it is commented out
+            continue
+        inner = dotted(value, f"{key}.") if isinstance(value, dict) else {key: value}
+        if twice := inner.keys() & flat.keys():
+            raise InputError(f"{min(twice)} is given twice")
+        flat |= inner
+    return flat
+
+
+def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The values, with the files that they name taken to be relative to `folder`."""
+    result = dict(values)
+    for key, value in values.items():
+        if key not in SPECS or not isinstance(value, str) or not value.strip():
+            continue
+        if key == "array.geometry" and value.strip().lower() in PRESETS:
+            continue
+        file = beside(folder, value)
+        if SPECS[key].path or (key == "detector.model" and os.path.exists(file)):
+            result[key] = str(file)
+    return result
+
+
+def beside(folder: Path, name: str) -> Path:
+    """The file that a file in `folder` means by `name`, which may have been typed on Windows."""
+    return folder.absolute() / os.path.expanduser(name.strip().replace("\\", "/").replace("\0", ""))
+
+
+def _nodes(mapping: dict[str, Any], name: str = "*") -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each node's name, without its namespace, and its parameters."""
+    if _PARAMETERS in mapping:
+        parameters = mapping[_PARAMETERS] or {}
+        if not isinstance(parameters, dict):
+            raise InputError(f"{_PARAMETERS} must hold settings, as key: value")
+        yield name, parameters
+    inner = {
+        key: list(_nodes(value, key.rpartition("/")[2])) if isinstance(value, dict) else []
+        for key, value in mapping.items()
+        if key != _PARAMETERS
+    }
+    for key, nodes in inner.items():
+        if difflib.get_close_matches(key, [_PARAMETERS], cutoff=0.8):
+            raise InputError(f"unknown key {key!r}: did you mean {_PARAMETERS!r}?")
+        beside_nodes = _PARAMETERS in mapping or any(inner.values())
+        if beside_nodes and not nodes and mapping[key] is not None:
+            raise InputError(f"{key!r:.60} is not under a node's {_PARAMETERS}: check its indent")
+        yield from nodes

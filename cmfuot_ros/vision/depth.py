@@ -1,0 +1,81 @@
+"""An object's depth, from an aligned depth image that has holes and shows other things too."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cmfuot_ros.arrays import Array
+from cmfuot_ros.records import DepthImage, Detection
+from cmfuot_ros.vision.camera import Camera
+
+# Samples over a box and its surroundings, in units of the box's half sides.
+_LATTICE = np.stack(np.meshgrid(*2 * [np.linspace(-1.5, 1.5, 37)]), axis=-1).reshape(-1, 2)
+_INSIDE = np.abs(_LATTICE).max(axis=1) < 0.8
+_AROUND = np.abs(_LATTICE).max(axis=1) > 1.1
+_LEAST_HALF_SIDE = 3.0  # a bare pixel is given a small box (px)
+
+
+def depth_fault(depth: DepthImage, camera: Camera) -> str | None:
+    """Why this depth image cannot be used, if it cannot."""
+    height, width = depth.metres.shape
+    if not height or abs(width / height * camera.height / camera.width - 1) > 0.02:
+        return (
+            f"the depth image is {width} x {height}, another shape than the camera's "
+            f"{camera.width} x {camera.height}: use depth that is aligned with the colour image"
+        )
+    stride = max(1, width // 64)
+    values = depth.metres[::stride, ::stride]
+    values = values[np.isfinite(values) & (values > 0)]
+    if not values.size:
+        return None
+    near, middle, far = np.quantile(values.astype(float), [0.1, 0.5, 0.9])
+    if far < 0.1 or near > 100:
+        return (
+            f"the depth image puts the scene {middle:.3g} m away, so its unit must be wrong: "
+            "16-bit depth is in millimetres, and floating-point depth in metres"
+        )
+    return None
+
+
+def object_depth(
+    depth: DepthImage, camera: Camera, detection: Detection, sigma: float
+) -> tuple[float, float] | None:
+    """The object's depth along the optical axis and its relative error, or None if in doubt.
+
+    The object is the layer of depth that is common inside its box and rare around it. A wall
+    behind it and a table in front of it both go on outside the box.
+    """
+    half = np.maximum(np.array(detection.size) / 2, _LEAST_HALF_SIDE)
+    logs = _log_depths(depth.metres, (detection.centre + _LATTICE * half + 0.5) / camera.size)
+    inside, around = (logs[part][np.isfinite(logs[part])] for part in (_INSIDE, _AROUND))
+    filled = len(inside) / _INSIDE.sum()
+    if filled < 0.05:
+        return None
+
+    thickness = max(0.1, 2 * sigma)
+    layers = np.quantile(inside, np.linspace(0.02, 0.98, 25), method="nearest")
+
+    def shares(values: Array) -> Array:
+        return (np.abs(values - layers[:, None]) < thickness).sum(axis=1) / max(len(values), 1)
+
+    contrast = shares(inside) * (1 - shares(around))
+    best = contrast.argmax()
+    rivals = contrast[np.abs(layers - layers[best]) > 2 * thickness]
+    stands_out = contrast[best] >= 0.2 and not (rivals > 0.6 * contrast[best]).any()
+    # What is flush with a wall does not stand out, but then the box shows nothing else.
+    if not stands_out:
+        best = shares(inside).argmax()
+        if shares(inside)[best] < 0.95 or filled < 0.7:
+            return None
+    layer = inside[np.abs(inside - layers[best]) < 1.5 * thickness]
+    return float(np.exp(np.median(layer))), float(np.hypot(sigma, layer.std()))
+
+
+def _log_depths(metres: Array, places: Array) -> Array:
+    """The log of the depth at (n, 2) fractions of the image's sides; not finite where unknown."""
+    within = ((places >= 0) & (places < 1)).all(axis=1)
+    columns, rows = (places[within] * metres.shape[::-1]).astype(int).T
+    logs = np.full(len(places), np.nan)
+    with np.errstate(all="ignore"):
+        logs[within] = np.log(metres[rows, columns])
+    return logs

@@ -1,0 +1,129 @@
+"""How far away a detection is: by depth image, by known height, or by where it meets the ground."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from cmfuot_ros.arrays import Array
+from cmfuot_ros.records import Detection, Finding, View
+from cmfuot_ros.settings import Settings
+from cmfuot_ros.vision.depth import depth_fault, object_depth
+
+_WORST_ERROR = 0.3  # a range with a larger relative error is no longer Gaussian, and is dropped
+_TILT_SIGMA = math.radians(0.5)  # of the camera against the ground, as a vehicle pitches
+_EDGE_SIGMA = 0.02  # of a box's edge, as a share of its height
+
+
+@dataclass(frozen=True)
+class _Estimate:
+    way: str
+    metres: float  # along the ray through the box's centre
+    error: float  # relative
+
+
+def measure_ranges(
+    view: View, directions: Array, settings: Settings
+) -> tuple[Array, Array, list[Finding]]:
+    """Each detection's range and its standard deviation, both 0 where there is none.
+
+    `directions` are those of the boxes' centres, in the optical frame.
+    """
+    faults = {}
+    depth = view.depth
+    if depth is not None and (fault := depth_fault(depth, view.camera)):
+        faults["depth"], depth = fault, None
+    by_box = bool(settings.range.sizes) or settings.range.ground_height is not None
+    if by_box and not _upright(view):
+        by_box = False
+        faults["range"] = (
+            "range from known heights or the ground needs a search frame with z up, and a "
+            "camera that is upright in it and pitched by less than 60°"
+        )
+    ground = settings.range.ground_height
+    if by_box and ground is not None and view.pose.translation[2] <= ground:
+        faults["range"] = (
+            f"the camera, at z = {view.pose.translation[2]:.2f} m, is not above the ground: "
+            f"check range.ground_height, which is {ground:g}"
+        )
+
+    ranges, sigmas = np.zeros((2, len(view.detections)))
+    for index, (detection, direction) in enumerate(zip(view.detections, directions, strict=True)):
+        estimates = _from_box(view, detection, direction, settings) if by_box else []
+        if depth is not None and (
+            found := object_depth(depth, view.camera, detection, settings.range.depth_sigma)
+        ):
+            axis = view.camera.rectification[2] if view.camera.rectified else [0, 0, 1]
+            if (cosine := direction @ axis) > 0.1:
+                estimates.append(_Estimate("the depth image", found[0] / cosine, found[1]))
+        estimates = [one for one in estimates if one.error <= _WORST_ERROR]
+        if any(_disagree(*pair) for pair in combinations(estimates, 2)):
+            ways = ", ".join(f"{one.metres:.2f} m by {one.way}" for one in estimates)
+            faults["range"] = (
+                f"{detection.label or 'a detection'} gets no range, since its measures "
+                f"disagree: {ways}"
+            )
+        elif estimates:
+            weights = np.array([one.error**-2 for one in estimates])
+            logs = np.log([one.metres for one in estimates])
+            ranges[index] = np.exp(np.average(logs, weights=weights))
+            sigmas[index] = ranges[index] / np.sqrt(weights.sum())
+    prefix = f"camera {view.name}: " if view.name else ""
+    return ranges, sigmas, [Finding(key, "warning", prefix + text) for key, text in faults.items()]
+
+
+def _disagree(one: _Estimate, other: _Estimate) -> bool:
+    return abs(math.log(one.metres / other.metres)) > 3 * math.hypot(one.error, other.error)
+
+
+def _upright(view: View) -> bool:
+    right, down, _ = view.pose.rotation[2]  # how far each optical axis rises
+    return bool(-down > 0.5 and abs(right) < 0.35 * -down)
+
+
+def _from_box(
+    view: View, detection: Detection, direction: Array, settings: Settings
+) -> list[_Estimate]:
+    """What the box's top and bottom say of an object that stands upright."""
+    (x, y), (width, height) = detection.centre, detection.size
+    left, top, right, bottom = _cut_sides(view, detection, settings)
+    if height < 1 or left or right or bottom:
+        return []
+    ends = view.camera.directions([[x, y - height / 2], [x, y + height / 2]])
+    head, foot, middle = np.arcsin(view.pose.rotate([*ends, direction])[:, 2].clip(-1, 1))
+    if not head > foot:
+        return []
+    edge = (head - foot) * math.hypot(settings.camera.pixel_sigma / height, _EDGE_SIGMA)
+    label = (detection.label or "").casefold()
+    options = settings.range
+    estimates = []
+
+    heights = {name.casefold(): metres for name, metres in settings.known_heights.items()}
+    if label in heights and not top:
+        distance = heights[label] / (math.tan(head) - math.tan(foot))
+        # Seen from above or below, the object's own thickness adds to the height of its box.
+        slant = width / height * math.tan(middle)
+        error = math.hypot(options.size_sigma, math.sqrt(2) * edge / (head - foot), slant)
+        estimates.append(_Estimate("its known height", distance / math.cos(middle), error))
+
+    stands = label in map(str.casefold, options.ground_classes) or not options.ground_classes
+    if options.ground_height is not None and stands and foot < 0:
+        above = view.pose.translation[2] - options.ground_height
+        if above > 0:
+            distance = above / math.tan(-foot)
+            aim = math.hypot(edge, _TILT_SIGMA) / (math.sin(foot) * math.cos(foot))
+            error = math.hypot(options.ground_sigma / above, aim)
+            estimates.append(_Estimate("the ground", distance / math.cos(middle), error))
+    return estimates
+
+
+def _cut_sides(view: View, detection: Detection, settings: Settings) -> Array:
+    """Whether the box reaches the left, top, right and bottom of what the detector saw."""
+    size, half = np.array(view.camera.size), np.array(detection.size) / 2
+    gaps = np.concatenate([detection.centre - half, size - 1 - half - detection.centre])
+    margin = np.tile(np.maximum(0.01 * size, 2), 2)
+    crop = np.tile(settings.camera.box_offset, 2)  # a network's crop is taken to be centred
+    return (gaps < margin) | (np.abs(gaps - crop) < margin)
