@@ -58,7 +58,7 @@ def object_depth(
     def shares(values: Array) -> Array:
         return (np.abs(values - layers[:, None]) < thickness).sum(axis=1) / max(len(values), 1)
 
-    contrast = shares(inside) * (1 - shares(around))
+    contrast = shares(inside) * (1 - shares(around)) ** 2
     best = contrast.argmax()
     rivals = contrast[np.abs(layers - layers[best]) > 2 * thickness]
     stands_out = contrast[best] >= 0.2 and not (rivals > 0.6 * contrast[best]).any()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -54,6 +55,12 @@ def _fixed_detector(settings: DetectorSettings) -> Detector:
 
 def _aruco_detector(settings: DetectorSettings) -> Detector:
     dictionary = aruco_dictionary(settings.dictionary)
+    for name in settings.classes:
+        if not re.fullmatch(r"(?i)marker_\d+", name):
+            raise InputError(
+                f"detector.classes has {name!r}, but the aruco back end finds only marker_0, "
+                "marker_1 and so on: for other objects, set detector.backend"
+            )
     aruco: Any = cv2.aruco
     modern = hasattr(aruco, "ArucoDetector")  # from OpenCV 4.7
     parameters = aruco.DetectorParameters() if modern else aruco.DetectorParameters_create()

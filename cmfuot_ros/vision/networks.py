@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
@@ -24,9 +25,17 @@ def yolo_detector(settings: DetectorSettings) -> Callable[[Array], tuple[Detecti
     name = settings.model or _YOLO_MODEL
     os.environ.setdefault("YOLO_VERBOSE", "false")
     os.environ.setdefault("YOLO_AUTOINSTALL", "false")
+    os.environ.setdefault("YOLO_OFFLINE", "true")  # no analytics; weights are still fetched
     with _loading("yolo", name):
         from ultralytics import YOLO
+        from ultralytics.nn import tasks
 
+        # Weights are pickles, which can run code unless only known classes are let through.
+        if not hasattr(tasks, "SAFE_LOAD"):
+            raise InputError("this ultralytics cannot load weights safely: upgrade it")
+        tasks.SAFE_LOAD = True
+        if not (os.path.exists(name) or re.fullmatch(r"yolo[\w-]+\.pt", name)):
+            raise InputError(f"it is neither a file nor a name such as {_YOLO_MODEL}")
         model = YOLO(name)
 
         def detect(image: Array) -> tuple[Detection, ...]:

@@ -50,8 +50,8 @@ def usable(
         if (dropped := faulty & keep).any():
             x, y = centres[dropped.argmax()]
             reasons.append(
-                f"{dropped.sum()} of {len(keep)} detections left out, such as ({x:g}, {y:g}): "
-                + reason
+                f"{dropped.sum()} of {len(keep)} detections cannot be used, such as "
+                f"({x:g}, {y:g}): {reason}"
             )
         keep &= ~faulty
     kept = tuple(
