@@ -1,0 +1,1 @@
+"""Stamped covariances, detections and poses in; located, tracked sources out."""

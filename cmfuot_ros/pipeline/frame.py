@@ -1,0 +1,140 @@
+"""One window and what the cameras saw of it, to sources."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from cmfuot_ros.acoustics.covariance import Covariance
+from cmfuot_ros.acoustics.layout import REFERENCE_PRESSURE
+from cmfuot_ros.acoustics.recording import Background
+from cmfuot_ros.arrays import Array
+from cmfuot_ros.errors import InputError
+from cmfuot_ros.fusion.grid import Grid
+from cmfuot_ros.fusion.localizer import Localizer
+from cmfuot_ros.fusion.rays import Rays
+from cmfuot_ros.fusion.results import Result, Source
+from cmfuot_ros.poses import Pose
+from cmfuot_ros.records import Detection, Finding, Frame, SoundSource, View, Window
+from cmfuot_ros.settings import Settings
+from cmfuot_ros.vision.rays import rays_from_views
+
+Locate = Callable[[Array, Grid, Covariance, Rays], Result]
+
+
+def locate_frame(
+    window: Window,
+    views: Sequence[View],
+    settings: Settings,
+    background: Background | None = None,
+    locate: Locate | None = None,
+) -> tuple[Frame, list[Finding]]:
+    """The untracked sources of one window, whose microphones are in the same frame as `views`.
+
+    `locate` replaces the localizer with another method.
+    """
+    frame, _, findings = solve_frame(window, views, settings, background, Pose(), locate)
+    frame_id = settings.search.frame or window.frame_id
+    return replace(frame, frame_id=frame_id, sources=loud_enough(frame.sources, settings)), findings
+
+
+def solve_frame(
+    window: Window,
+    views: Sequence[View],
+    settings: Settings,
+    background: Background | None,
+    array_pose: Pose,
+    locate: Locate | None = None,
+) -> tuple[Frame, Result, list[Finding]]:
+    """All the sources of a window, in the search frame, where the array is at `array_pose`."""
+    window = _in_band(window, settings.band)
+    mics, grid = array_pose.apply(window.mics), settings.grid
+    rays, findings = rays_from_views(views, settings)
+    if locate:
+        result = locate(mics, grid, window.covariance, rays)
+    else:
+        exclude = np.reshape(settings.search.exclude, (-1, 2, 3))
+        localizer = Localizer(
+            mics, grid, settings.speed, exclude=exclude, **asdict(settings.solver)
+        )
+        noise = background.matching(window) if background else None
+        result = localizer.locate(window.covariance, rays, noise)
+
+    detections = [detection for view in views for detection in view.detections]
+    frame = Frame(
+        stamp=window.stamp,
+        frame_id="",
+        level_unit="dB SPL" if window.calibrated else "dBFS",
+        sources=tuple(
+            _reported(number, source, window, detections)
+            for number, source in enumerate(result.sources)
+        ),
+        search_pose=Pose(),
+        grid=grid,
+        mics=mics,
+        rays=rays,
+        views=tuple(views),
+        plan=result.plan,
+        window=window,
+        speed_of_sound=settings.speed,
+    )
+    if result.warnings:
+        findings = [*findings, Finding("fit", "warning", "; ".join(result.warnings))]
+    return frame, result, findings
+
+
+def moved(frame: Frame, pose: Pose, frame_id: str) -> Frame:
+    """A result of `solve_frame` in the output frame, where the search frame is at `pose`."""
+    sources = tuple(
+        replace(
+            source,
+            position=pose.apply(source.position),
+            covariance=pose.rotation @ source.covariance @ pose.rotation.T,
+        )
+        for source in frame.sources
+    )
+    return replace(frame, frame_id=frame_id, search_pose=pose, sources=sources)
+
+
+def loud_enough(sources: Sequence[SoundSource], settings: Settings) -> tuple[SoundSource, ...]:
+    """The sources that reach output.min_level_db."""
+    least = settings.output.min_level_db
+    return tuple(source for source in sources if least is None or source.level_db >= least)
+
+
+def _in_band(window: Window, band: tuple[float, ...]) -> Window:
+    """A recorded covariance can hold a wider band than is asked for now."""
+    covariance = window.covariance
+    frequencies = covariance.frequencies
+    outside = np.abs(frequencies - frequencies.clip(*band))
+    if not outside.any():
+        return window
+    if outside.min() > 0.05 * band[0]:  # a band narrower than a bin is served by the nearest one
+        raise InputError(
+            f"the covariance holds {frequencies.min():g} to {frequencies.max():g} Hz, and nothing "
+            f"in the band, {band[0]:g} to {band[1]:g} Hz: set band to cover it"
+        )
+    kept = outside == outside.min()
+    cut = Covariance(covariance.matrices[kept], frequencies[kept], covariance.snapshots)
+    return replace(window, covariance=cut, weights=window.weights[kept])
+
+
+def _reported(
+    number: int, source: Source, window: Window, detections: list[Detection]
+) -> SoundSource:
+    detection = None if source.detection is None else detections[source.detection]
+    power = max(window.weights @ source.spectrum, np.finfo(float).tiny)
+    reference = REFERENCE_PRESSURE**2 if window.calibrated else 1.0
+    return SoundSource(
+        id=number,
+        label=detection.label if detection else None,
+        confidence=source.confidence,
+        position=source.position,
+        covariance=source.covariance,
+        velocity=np.zeros(3),
+        level_db=float(10 * np.log10(power / reference)),
+        peak_frequency=float(window.covariance.frequencies[source.spectrum.argmax()]),
+        detection=source.detection,
+        detection_id=detection.id if detection else "",
+        range_observed=source.range_observed,
+    )

@@ -1,0 +1,116 @@
+"""Lines of sight, and the range that they give when they come from different places."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cmfuot_ros.arrays import Array
+
+_KEPT = 60  # bearings
+_SPACING = 0.05  # a bearing is worth keeping once the robot has moved this far (m)
+_BASELINE = 0.3  # m
+# Over a smaller angle (rad), the bearings of almost any moving source also meet in a point.
+_PARALLAX = np.radians(20)
+_OUTLIER = 16.0  # χ² of one bearing, which has two degrees of freedom
+_MISFIT = 4.0  # mean χ²
+# Overlapping windows, echoes and calibration make the errors alike, so however many bearings there
+# are, they count as this many independent ones.
+_INDEPENDENT = 3
+RANGE_TOLERANCE = 0.1  # a range counts as observed up to this relative standard deviation
+
+
+@dataclass(frozen=True, eq=False)
+class Bearing:
+    """The direction in which a source lies from a sensor."""
+
+    origin: Array
+    direction: Array
+    across: Array  # (2, 3) unit vectors at right angles to the direction
+    covariance: Array  # (2, 2) along those, in rad²
+
+    @classmethod
+    def towards(cls, origin: Array, position: Array, covariance: Array) -> Bearing:
+        """The bearing of a position, whatever its covariance says of the range."""
+        distance = max(float(np.linalg.norm(position - origin)), 1e-6)
+        axes = np.linalg.svd((position - origin)[None])[2]
+        direction, across = axes[0] * (np.sign(axes[0] @ (position - origin)) or 1), axes[1:]
+        information = across @ np.linalg.inv(covariance + 1e-10 * np.eye(3)) @ across.T
+        return cls(origin, direction, across, np.linalg.inv(information) / distance**2)
+
+    def at(self, distance: float) -> Array:
+        return self.origin + distance * self.direction
+
+    def spread(self, distance: float) -> Array:
+        """The (3, 3) covariance across the line, at this distance."""
+        return distance**2 * self.across.T @ self.covariance @ self.across
+
+
+class Triangulator:
+    """Tests the idea that a source stands still, and if it holds, says where."""
+
+    def __init__(self) -> None:
+        self._kept: list[Bearing] = []
+
+    def locate(self, bearing: Bearing) -> tuple[Array, Array] | None:
+        """Take a bearing; give the position and its covariance if all of them agree on one."""
+        bearings = [*self._kept, bearing]
+        if not self._kept or _is_news(self._kept[-1], bearing):
+            self._kept = bearings[-_KEPT:]
+        origins = np.array([item.origin for item in bearings])
+        if np.linalg.norm(np.ptp(origins, axis=0)) < _BASELINE:
+            return None
+        directions = np.array([item.direction for item in bearings])
+        whitened = np.linalg.solve(
+            np.linalg.cholesky([item.covariance for item in bearings]),
+            np.array([item.across for item in bearings]),
+        )
+        fit = _intersect(origins, directions, whitened)
+        if fit is None:
+            return None
+
+        point, information, misfits = fit
+        if misfits[-1] > _OUTLIER or misfits.clip(max=_OUTLIER).mean() > _MISFIT:
+            return None
+        sights = (point - origins)[misfits <= _OUTLIER]
+        distances = np.linalg.norm(sights, axis=1)
+        if (sights @ sights.T / np.outer(distances, distances)).min() > np.cos(_PARALLAX):
+            return None
+        covariance = np.linalg.inv(information) * max(len(bearings) / _INDEPENDENT, 1)
+        if np.trace(covariance) > (RANGE_TOLERANCE * distances[-1]) ** 2:
+            return None
+        return point, covariance
+
+
+def _is_news(last: Bearing, bearing: Bearing) -> bool:
+    """While neither robot nor source moves, one bearing says all: the older ones are not lost."""
+    turn = bearing.across @ last.direction
+    return bool(
+        np.linalg.norm(bearing.origin - last.origin) > _SPACING
+        or turn @ np.linalg.solve(2 * bearing.covariance, turn) > _OUTLIER
+    )
+
+
+def _intersect(
+    origins: Array, directions: Array, whitened: Array
+) -> tuple[Array, Array, Array] | None:
+    """The point with the least angular misfit, its information, and each bearing's χ².
+
+    `whitened` (n, 2, 3) maps a unit vector to its error from each bearing, in standard deviations.
+    None if the lines do not meet ahead of the sensors.
+    """
+    rows = whitened.reshape(-1, 3)
+    point = np.linalg.lstsq(rows, np.einsum("nij,nj->ni", whitened, origins).ravel(), rcond=None)[0]
+    for _ in range(6):  # Gauss-Newton, since the linear solution is drawn towards the sensors
+        depths = ((point - origins) * directions).sum(axis=1)[:, None]
+        if depths.min() < _SPACING:
+            return None
+        errors = np.einsum("nij,nj->ni", whitened, point - origins) / depths
+        misfits = (errors**2).sum(axis=1)
+        slopes = (whitened - errors[..., None] * directions[:, None]) / depths[..., None]
+        weights = 1 / (1 + (misfits / _OUTLIER) ** 2)
+        information = np.einsum("n,nij,nik->jk", weights, slopes, slopes)
+        gradient = np.einsum("n,nij,ni->j", weights, slopes, errors)
+        point = point - np.linalg.lstsq(information, gradient, rcond=None)[0]
+    return point, information, misfits

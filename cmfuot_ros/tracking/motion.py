@@ -1,0 +1,70 @@
+"""A Kalman filter for a point of nearly constant velocity."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cmfuot_ros.arrays import Array
+
+_FIRST_SPEED = 2.0  # standard deviation of a velocity that has not been measured yet (m/s)
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    state: Array  # (6,) position, then velocity
+    covariance: Array  # (6, 6)
+
+    @classmethod
+    def at(cls, position: Array, covariance: Array) -> Motion:
+        full = _FIRST_SPEED**2 * np.eye(6)
+        full[:3, :3] = covariance
+        return cls(np.concatenate([position, np.zeros(3)]), full)
+
+    @property
+    def position(self) -> Array:
+        return self.state[:3]
+
+    @property
+    def velocity(self) -> Array:
+        return self.state[3:]
+
+    @property
+    def spread(self) -> Array:
+        """The position's covariance."""
+        return self.covariance[:3, :3]
+
+    def after(self, seconds: float, acceleration: float) -> Motion:
+        """The prediction, if the velocity wanders by `acceleration` in a second."""
+        step = np.eye(6) + seconds * np.eye(6, k=3)
+        noise = np.kron([[seconds**3 / 3, seconds**2 / 2], [seconds**2 / 2, seconds]], np.eye(3))
+        return Motion(step @ self.state, step @ self.covariance @ step.T + acceleration**2 * noise)
+
+    def measured(self, axes: Array, position: Array, covariance: Array) -> Motion:
+        """Updated with a position of which only the parts along `axes` (n, 3) are measured."""
+        h = np.hstack([axes, np.zeros_like(axes)])
+        noise = axes @ covariance @ axes.T + 1e-10 * np.eye(len(axes))
+        gain = np.linalg.solve(h @ self.covariance @ h.T + noise, h @ self.covariance).T
+        rest = np.eye(6) - gain @ h
+        return Motion(
+            self.state + gain @ axes @ (position - self.position),
+            rest @ self.covariance @ rest.T + gain @ noise @ gain.T,
+        )
+
+    def on_sphere(self, centre: Array, radius: float) -> Motion:
+        """The same bearing and rate of turn from `centre`, at this range, with nothing radial."""
+        outward, distance = self._from(centre)
+        flatten = np.kron(np.eye(2), np.eye(3) - np.outer(outward, outward)) * radius / distance
+        state = np.concatenate([centre + radius * outward, flatten[3:, 3:] @ self.velocity])
+        return Motion(state, flatten @ self.covariance @ flatten.T)
+
+    def freed(self, centre: Array) -> Motion:
+        """Off its sphere: the range from `centre` and its rate are unknown."""
+        outward, distance = self._from(centre)
+        radial = np.kron(np.diag([distance**2, _FIRST_SPEED**2]), np.outer(outward, outward))
+        return Motion(self.state, self.covariance + radial)
+
+    def _from(self, centre: Array) -> tuple[Array, float]:
+        distance = max(float(np.linalg.norm(self.position - centre)), 1e-6)
+        return (self.position - centre) / distance, distance
