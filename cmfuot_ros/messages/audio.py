@@ -17,14 +17,14 @@ from cmfuot_ros.messages.pcm import SampleFormat, sample_format, to_samples
 from cmfuot_ros.records import SECOND, AudioBlock, Finding
 
 UNSTAMPED_AUDIO_TYPE = "audio_common_msgs/msg/AudioData"
-AUDIO_INFO_TYPE = "audio_common_msgs/msg/AudioInfo"
+BARE_AUDIO_TYPES = ("audio_common_msgs/msg/AudioDataStamped", UNSTAMPED_AUDIO_TYPE)
+AUDIO_INFO_TYPE = "audio_common_msgs/msg/AudioInfo"  # the format of the bare types' bytes
 AUDIO_TYPES = (
-    "audio_common_msgs/msg/AudioDataStamped",
+    *BARE_AUDIO_TYPES,
     "audio_common_msgs/msg/AudioStamped",
     "audio_utils_msgs/msg/AudioFrame",
     "audio_utils/msg/AudioFrame",
     "foxglove_msgs/msg/RawAudio",
-    UNSTAMPED_AUDIO_TYPE,
 )
 
 # PortAudio's format codes, with the array of AudioStamped that each one fills.

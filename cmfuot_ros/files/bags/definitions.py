@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
@@ -15,6 +16,7 @@ from cmfuot_ros.files.bags.storage import Topic, type_name
 from cmfuot_ros.limits import check_limit
 from cmfuot_ros.resources import share_path
 
+_Result = TypeVar("_Result")
 _OUR_MESSAGES = ("ArrayCovariance", "SoundSource", "SoundSourceArray")
 _NAME = r"[A-Za-z][A-Za-z0-9_]{0,99}"
 _TYPE = rf"{_NAME}(?:/{_NAME}){{0,2}}"
@@ -108,6 +110,16 @@ class Deserializer:
             except Exception:  # the generated code fails in many ways on bytes that do not fit
                 continue
         raise InputError(f"a message is damaged, or is not a {topic.type} in a layout that we know")
+
+
+def convert(converter: Callable[..., _Result], msg: Any, *arguments: Any) -> _Result:
+    """Convert a bag's message. The bag's own definition may give it other fields than we expect."""
+    try:
+        return converter(msg, *arguments)
+    except (AttributeError, TypeError) as error:
+        raise InputError(
+            f"its {msg.__msgtype__} has a layout that we do not know: {error}"
+        ) from None
 
 
 def _candidates(topic: Topic) -> list[Typestore]:

@@ -1,0 +1,140 @@
+"""`cmfuot replay`: the pipeline over a bag, with no ROS."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import shutil
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tqdm import tqdm
+
+from cmfuot_ros.errors import InputError
+from cmfuot_ros.records import Finding
+from cmfuot_ros.views.style import printable
+
+if TYPE_CHECKING:
+    from cmfuot_ros.files.bags.ledger import Ledger
+    from cmfuot_ros.files.bags.replay import Replay
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "path", type=Path, metavar="BAG", help="a rosbag2 folder, or an .mcap, .db3 or .bag file"
+    )
+    add_input_arguments(parser)
+    parser.add_argument(
+        "--json", action="store_true", help="print a line of JSON a window in place of a table"
+    )
+    parser.add_argument("--csv", type=Path, metavar="FILE", help="also write the sources as CSV")
+    parser.add_argument("--report", type=Path, metavar="FILE", help="also write an HTML report")
+    parser.add_argument(
+        "--output", type=Path, metavar="BAG", help="also write all outputs to a new rosbag2 folder"
+    )
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--params", type=Path, metavar="FILE", help="a ROS parameter file")
+    parser.add_argument(
+        "--topic",
+        type=_assignment,
+        action="append",
+        default=[],
+        metavar="INPUT=TOPIC",
+        help="the bag's topic for an input, such as audio=/mics/raw; with no TOPIC, it is left out",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from cmfuot_ros.files.bags.ledger import Ledger
+    from cmfuot_ros.files.bags.output import OutputBag
+    from cmfuot_ros.files.bags.writer import BagWriter, refuse_to_overwrite
+    from cmfuot_ros.views.export import CsvWriter, frame_json
+    from cmfuot_ros.views.report import Report
+    from cmfuot_ros.views.summary import Summary
+
+    _spare_inputs(args)
+    if args.output:
+        refuse_to_overwrite(args.output)
+    ledger, summary = Ledger(_warn), Summary()
+    replay = open_replay(args, ledger, pictures=bool(args.report or args.output))
+    with ExitStack() as files:
+        table = files.enter_context(CsvWriter(args.csv)) if args.csv else None
+        report = files.enter_context(Report(args.report)) if args.report else None
+        output = None
+        if args.output:
+            writer = BagWriter(args.output)
+            # A bag without results would only stand in the way of the next try.
+            files.callback(lambda: summary.windows or not output or shutil.rmtree(args.output))
+            output = OutputBag(files.enter_context(writer))
+        bar = files.enter_context(progress_bar(replay))
+        for frame in replay.frames(output, bar.update):
+            summary.add(frame)
+            if args.json:
+                tqdm.write(json.dumps(frame_json(frame, stamped=True)), file=sys.stdout)
+            if table:
+                table.add(frame)
+            if report:
+                report.add(frame, replay.picture(frame))
+        if not summary.windows:
+            raise InputError(f"{args.path} gave no result: {_cause(ledger.findings())}")
+    if not args.json:
+        print(summary.table())
+    return 0
+
+
+def open_replay(args: argparse.Namespace, ledger: Ledger, pictures: bool = False) -> Replay:
+    from cmfuot_ros.files.bags.reader import Bag
+    from cmfuot_ros.files.bags.replay import Replay
+    from cmfuot_ros.files.params import load_params
+    from cmfuot_ros.settings import Settings
+
+    settings, default = load_params(args.params) if args.params else Settings(), Settings().search
+    replay = Replay(Bag(args.path), settings, dict(args.topic), ledger, pictures)
+    if (settings.search.lower, settings.search.upper) == (default.lower, default.upper):
+        text = (
+            f"the search volume is the default one, {list(default.lower)} to "
+            f"{list(default.upper)}: set search.lower and search.upper"
+        )
+        ledger.note([Finding("search", "warning", text)])
+    return replay
+
+
+def progress_bar(replay: Replay) -> tqdm:
+    """On standard error, if that is a terminal."""
+    return tqdm(total=replay.messages, unit=" messages", disable=None, leave=False)
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, sign, topic = text.partition("=")
+    if not sign:
+        raise argparse.ArgumentTypeError(f"write it as INPUT=TOPIC, such as audio={text}")
+    return name.strip().removesuffix(":"), topic.strip()  # ROS's remappings are written with :=
+
+
+def _spare_inputs(args: argparse.Namespace) -> None:
+    """A slip of the shell's completion must not cost a recording."""
+    bag = args.path.parent if args.path.name == "metadata.yaml" else args.path
+    for path in filter(None, (args.csv, args.report)):
+        recorded = path.suffix in (".mcap", ".db3", ".bag", ".zstd") or path.name == "metadata.yaml"
+        given = path.resolve() in (bag.resolve(), args.params and args.params.resolve())
+        if path.is_file() and (recorded or given):
+            raise InputError(f"{path} is a bag or an input, and is not overwritten")
+
+
+def _cause(findings: list[Finding]) -> str:
+    for level in ("error", "warning"):
+        causes = [one for one in findings if one.level == level and one.subject in _BLOCKING]
+        if causes:
+            return printable("; ".join(one.message for one in causes))
+    return "it holds no whole window of sound"
+
+
+_BLOCKING = ("audio", "audio_info", "covariance", "stream", "channels", "transforms", "fit", "bag")
+
+
+def _warn(finding: Finding) -> None:
+    tqdm.write(f"warning: {printable(finding.message)}", file=sys.stderr)
