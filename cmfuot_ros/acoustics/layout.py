@@ -21,7 +21,7 @@ class Layout:
     def __init__(self, array: MicArray, settings: Settings, block: AudioBlock) -> None:
         self.array = replace(array, channels=settings.array.channels or array.channels)
         self.settings = settings
-        self.gains = _gains(settings.array, len(array.channels))
+        self.gains = channel_gains(settings.array, len(array.channels))
         self.frame_id = settings.array.frame or block.frame_id
         self.rate, self._width = block.rate, block.samples.shape[1]
         if self._width <= max(self.array.channels):
@@ -82,7 +82,7 @@ class Layout:
         return findings
 
 
-def _gains(settings: ArraySettings, count: int) -> Array:
+def channel_gains(settings: ArraySettings, count: int) -> Array:
     """The amplitude by which each microphone's samples are multiplied."""
     if len(settings.gains_db) not in (0, count):
         raise InputError(
