@@ -3,8 +3,6 @@
 The sources and the camera stand where the public code of the paper's authors puts them.
 """
 
-from pathlib import Path
-
 import numpy as np
 
 from cmfuot_ros.acoustics.covariance import Covariance
@@ -12,8 +10,9 @@ from cmfuot_ros.acoustics.steering import steering
 from cmfuot_ros.arrays import Array
 from cmfuot_ros.fusion.grid import Grid
 from cmfuot_ros.fusion.rays import Rays
+from cmfuot_ros.resources import share_path
 
-MICS_FILE = Path(__file__).with_name("mics.csv")
+MICS_FILE = share_path("config/demo_array.csv")
 MICS = np.loadtxt(MICS_FILE, delimiter=",", skiprows=1)
 SOURCES = np.array(
     [[0.93, 0.65, 1.12], [-0.22, 0.0, 1.31], [0.31, -0.445, 1.58], [-0.05, -0.995, 1.23]]
