@@ -7,6 +7,7 @@ from cmfuot_ros.records import SECOND
 _JUMP = SECOND // 4  # a stamp further than this from its sample count is no jitter
 _EXACT = SECOND // 5000  # stamps that agree with the count this well need no smoothing
 _MEMORY = 1.0  # jitter is averaged, and drift followed, over this long (s)
+_PACE_SPAN = 5 * SECOND
 
 
 class SampleClock:
@@ -39,3 +40,27 @@ class SampleClock:
             gain = max(1 / self._blocks, min(count / self._rate / _MEMORY, 0.5))
             self._origin += round(gain * error)
         self.samples += count
+
+
+class Pace:
+    """Compares the samples that come with the time that their stamps span."""
+
+    def __init__(self) -> None:
+        self._marks: deque[tuple[int, int]] = deque(maxlen=1000)  # a stamp, and the sound before it
+        self._sound = self._expected = 0
+
+    def add(self, stamp: int, duration: int) -> None:
+        if abs(stamp - self._expected) > SECOND:  # a stop or a jump, not a lasting fault
+            self._marks.clear()
+        if not self._marks or stamp - self._marks[-1][0] > _PACE_SPAN // 50:
+            self._marks.append((stamp, self._sound))
+        while len(self._marks) > 2 and stamp - self._marks[1][0] > _PACE_SPAN:
+            self._marks.popleft()
+        self._sound += duration
+        self._expected = stamp + duration
+
+    @property
+    def excess(self) -> float:
+        """The share of samples too many, or too few if negative; 0 until jitter averages out."""
+        (start, before), (end, after) = self._marks[0], self._marks[-1]
+        return (after - before) / (end - start) - 1 if end - start >= _PACE_SPAN else 0.0

@@ -7,6 +7,7 @@ reaches them all is healthy: a pure tone, a square wave or silence.
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from cmfuot_ros.acoustics.spectra import Tally
 from cmfuot_ros.arrays import Array
@@ -43,16 +44,20 @@ def find_faults(
     powers += 1e-12 * totals[healthy].max()  # below this, channels differ by rounding alone
     usual = np.median(powers[:, healthy], axis=1)
     parts = np.array_split(np.arange(len(usual)), min(_PROBES, len(usual)))
-    coherence = _coherence(matrices(np.array([part[usual[part].argmax()] for part in parts])))
-    blame(_copies(tally.likeness, coherence, mics, healthy), "duplicated")
+    probes = matrices(np.array([part[usual[part].argmax()] for part in parts]))
+    blame(_copies(tally.likeness, probes, mics, healthy), "duplicated")
     if healthy.sum() < 3:
         return faults
 
     # The median over bins ignores a tone, whose standing waves differ between microphones.
     levels = np.median(powers / usual[:, None], axis=0)
     chance = 1 / tally.snapshots(np.flatnonzero(healthy))
-    shared = (coherence - np.eye(len(mics)))[:, healthy].max(axis=1)
-    deaf = (shared < 3 * chance) & (np.median(shared[healthy]) > 0.4 + 3 * chance)
+    shared = (_coherence(probes) - np.eye(len(mics)))[:, healthy].max(axis=1)
+    # Echoes are alike only at close microphones, so a remote one may share nothing and be well.
+    gaps = np.partition(cdist(mics, mics[healthy]), 1, axis=1)[:, 1]
+    plain = np.where(gaps < 1.5 * np.median(gaps), 0.12, 0.4) + 3 * chance
+    typical = np.median(shared[healthy])
+    deaf = (shared < min(3 * chance, 0.2 * typical)) & (typical > plain)
     blame((levels > 10) & (shared < 0.2 + 2 * chance) | deaf & (levels > 0.5), "hissing")
     loud = np.sort(totals[healthy])[-2:].min(initial=totals.max())
     blame(deaf | (levels < 0.01) | (totals < 1e-4 * loud), "dead")
@@ -65,14 +70,18 @@ def _coherence(matrices: Array) -> Array:
     return ((np.abs(matrices) / sizes[:, :, None] / sizes[:, None]) ** 2).mean(axis=0)
 
 
-def _copies(likeness: Array, coherence: Array, mics: Array, among: Array) -> Array:
-    """The channels that equal another. Nothing tells the original from its copy, so both count."""
-    own = np.diag(likeness)
-    same = (own[:, None] + own - 2 * likeness < 1e-11 * own) & among & among[:, None]
+def _copies(likeness: Array, probes: Array, mics: Array, among: Array) -> Array:
+    """The channels that are a multiple of another. Nothing tells the original, so both count."""
+    sizes = np.sqrt(np.diag(likeness))
+    same = (np.abs(likeness) > (1 - 1e-11) * np.outer(sizes, sizes)) & among & among[:, None]
     pairs = np.argwhere(np.triu(same, 1))
-    # A simulated source without noise sounds the same to microphones that mirror each other.
-    noiseless = coherence[np.ix_(among, among)].min() > 0.95 and not same[among][:, among].all()
     copies = np.zeros(len(mics), bool)
+    if not len(pairs):
+        return copies
+    # A simulated source without noise sounds the same to microphones that mirror each other.
+    distinct = np.setdiff1d(np.flatnonzero(among), pairs[:, 1])
+    values = np.linalg.eigvalsh(probes[:, distinct[:, None], distinct])
+    noiseless = values[:, 0].sum() < 1e-3 / len(distinct) * values[:, -1].sum()
     for pair in pairs:
         copies[pair] |= not (noiseless and _is_mirrored(mics, same, *pair))
     return copies

@@ -52,7 +52,10 @@ class Background:
         self._snapshots = tally.snapshots(np.arange(len(gains)))
 
     def matching(self, window: Window) -> Covariance:
-        """The background at the microphones and frequencies of `window`."""
+        """The background at the microphones and frequencies of `window`.
+
+        The localizer fits its level, so the two need not have bins of one width.
+        """
         layout, frequencies = self._layout, window.covariance.frequencies
         known = layout.array.channels
         if missing := sorted(set(window.channels.tolist()) - set(known)):

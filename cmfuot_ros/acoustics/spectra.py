@@ -113,9 +113,9 @@ class Framer:
 
 
 def _peak_shares(cuts: Array) -> tuple[Array, Array]:
-    sizes = np.abs(cuts)
-    peaks = sizes.max(axis=2)
-    repeats = (sizes >= 0.9999 * peaks[..., None]).sum(axis=2, dtype=np.uint16) - 1.0
+    highest, lowest = cuts.max(axis=2), cuts.min(axis=2)
+    peaks = np.maximum(highest, -lowest)
+    repeats = (np.abs(cuts) >= 0.9999 * peaks[..., None]).sum(axis=2, dtype=np.uint16) - 1.0
     # Near silence, samples repeat because there are few integers to choose from.
-    flat = np.where(peaks > 1e-3, repeats / cuts.shape[2], 0.0)
+    flat = np.where(highest - lowest > 2e-3, repeats / cuts.shape[2], 0.0)
     return flat, np.where(np.abs(peaks - 1) < 0.01, flat, 0.0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from cmfuot_ros.acoustics.analysis import channel_finding, make_window
 from cmfuot_ros.acoustics.array import MicArray
-from cmfuot_ros.acoustics.clock import SampleClock
+from cmfuot_ros.acoustics.clock import Pace, SampleClock
 from cmfuot_ros.acoustics.health import Hysteresis, find_faults
 from cmfuot_ros.acoustics.layout import Layout
 from cmfuot_ros.acoustics.spectra import Frames, Tally, cross_spectra
@@ -19,6 +19,7 @@ from cmfuot_ros.settings import Settings
 
 _RECOVERY = 1.0  # a faulty channel is taken back once it has been healthy for this long (s)
 _REMEMBERED = 5.0  # a break in the audio is reported for this long (s)
+_OFF_PACE = 0.04  # above what jitter explains, and below 44.1 kHz taken for 48
 
 
 class CovarianceStream:
@@ -29,6 +30,7 @@ class CovarianceStream:
         self._settings = settings
         self._run: _Run | None = None
         self._break = ""
+        self._pace = Pace()
 
     def push(self, block: AudioBlock) -> list[Window]:
         """The windows that this block completes.
@@ -40,7 +42,7 @@ class CovarianceStream:
             return []
         stamp = block.stamp + round(self._settings.input.time_offset * SECOND)
         if self._run and not self._run.layout.fits(block):
-            self._run, self._break = None, "its format changed"
+            self._run, self._break, self._pace = None, "its format changed", Pace()
         elif self._run and (jump := self._run.clock.jump(stamp) / SECOND):
             self._run = None
             self._break = (
@@ -48,6 +50,7 @@ class CovarianceStream:
             )
         if self._run is None:
             self._run = _Run(Layout(self._array, self._settings, block), stamp)
+        self._pace.add(stamp, len(block.samples) * SECOND // block.rate)
         return list(self._run.push(block.samples, stamp))
 
     def configure(self, settings: Settings) -> None:
@@ -59,7 +62,7 @@ class CovarianceStream:
 
     def reset(self) -> None:
         """Forget all sound so far."""
-        self._run, self._break = None, ""
+        self._run, self._break, self._pace = None, "", Pace()
 
     def findings(self) -> list[Finding]:
         """The state of the array, the stream, its channels and the band."""
@@ -67,7 +70,14 @@ class CovarianceStream:
         if run is None:
             return [self._array.finding()]
         heard = run.clock.samples / run.layout.rate
-        if self._break and heard < _REMEMBERED:
+        if abs(excess := self._pace.excess) > _OFF_PACE:
+            text = (
+                f"{abs(excess):.0%} {'more' if excess > 0 else 'fewer'} samples come than the "
+                f"audio's stamps span: blocks are {'repeated' if excess > 0 else 'lost'}, or its "
+                f"sample rate, {run.layout.rate} Hz, or channel count is wrong"
+            )
+            state = Finding("stream", "warning", text)
+        elif self._break and heard < _REMEMBERED:
             state = Finding("stream", "warning", f"the audio was restarted: {self._break}")
         elif not run.findings:
             text = (
