@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -28,12 +29,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         allow_abbrev=False,
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    chosen = next((word for word in arguments if word in COMMANDS), None)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        if name in arguments[:1]:  # so that no command needs what only another one imports
+        if name == chosen:  # so that no command needs what only another one imports
             module = import_module(f"cmfuot_ros.cli.{name}")
             module.add_arguments(command)
     args = parser.parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status: int = module.run(args)
         sys.stdout.flush()
@@ -43,6 +47,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 141
     except (InputError, OSError) as error:
         print(f"cmfuot {args.command}: error: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print(
+            f"cmfuot {args.command}: error: out of memory: use a larger search.step, a smaller "
+            "volume or a narrower band",
+            file=sys.stderr,
+        )
         return 2
     except KeyboardInterrupt:
         return 130

@@ -12,6 +12,7 @@ from cmfuot_ros.files.text import reading
 from cmfuot_ros.records import SECOND, AudioBlock
 
 _LOSSLESS = ("PCM", "FLOAT", "DOUBLE", "ALAC")
+_LONGEST_HEADER = 10_000  # bytes
 _MOST_SAMPLES = 1 << 22  # in a block, whatever rate the header claims
 
 
@@ -34,5 +35,10 @@ def read_blocks(path: str | Path, seconds: float = 0.1) -> Iterator[AudioBlock]:
         except RuntimeError as error:  # soundfile's own errors derive from it
             fault = f"is damaged after {start / rate:.1f} s" if start else "is not WAV or FLAC"
             raise InputError(f"the file {fault}: {getattr(error, 'error_string', error)}") from None
+        if not start and (size := file.stat().st_size) > _LONGEST_HEADER:
+            raise InputError(
+                f"the header of these {size:,} bytes counts no samples, as when a recorder is "
+                "killed: mend it with sox --ignore-length OLD.wav NEW.wav"
+            )
         if not start:
             raise InputError("the recording holds no samples")

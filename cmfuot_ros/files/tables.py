@@ -15,6 +15,8 @@ _UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254}
 _AXIS = re.compile(
     r"(?:(?:pos|position|mic)[ _.]?)?([xyz])(?:[ _/(\[]+(?:in )?(m|cm|mm|in)[)\]]?)?"
 )
+# What a spreadsheet leaves of a failed formula, in any language: #DIV/0!, #NAME?, #N/A or #NV.
+_FAILED = re.compile(r"#(\S+[!?]|N/?[A-Z]|Н/Д|#{3,})")
 
 Rows = list[tuple[int, list[str]]]  # each with its line's number
 
@@ -40,20 +42,20 @@ def parse_table(text: str) -> Table:
                 return _under_header(names, axes, _rows(lines[place + 1 :], separator))
     for separator in _SEPARATORS:
         rows = _rows(lines, separator)
-        while rows and not any(re.fullmatch(r"[-+.,\d][-+.,\deE]*", cell) for cell in rows[0][1]):
+        while rows and not _has_number(rows[0][1]):
             if len(rows[0][1]) == 3 and all(rows[0][1]):  # a header, but whose order is unknown
                 break
             rows.pop(0)
         rows = [(index, [cell for cell in cells if cell]) for index, cells in rows]
-        if (
-            rows
-            and all(len(cells) == 3 for _, cells in rows)
-            and rows[0][1][0][-1] in "0123456789."
-        ):
+        if rows and all(len(cells) == 3 for _, cells in rows) and _has_number(rows[0][1]):
             return Table(_numbers(rows, [0, 1, 2]))
     raise InputError(
         "a CSV geometry needs a header with the columns x, y and z, then a row a microphone"
     )
+
+
+def _has_number(cells: list[str]) -> bool:
+    return any(re.fullmatch(r"[-+.,\d][-+.,\deE]*", cell) for cell in cells)
 
 
 def _is_prose(names: list[str], separator: str) -> bool:
@@ -73,14 +75,14 @@ def _cells(line: str, separator: str) -> list[str]:
 
 def _rows(lines: list[tuple[int, str]], separator: str) -> Rows:
     rows = [(index, _cells(line, separator)) for index, line in lines]
-    return [
-        (i, cells)
-        for i, cells in rows
-        if any(cells)
-        and not cells[0].startswith(("# ", "%"))
-        and cells[0] != "#"
-        and not re.match(r"#\D", cells[0])
-    ]
+    return [(index, cells) for index, cells in rows if any(cells) and not _is_comment(cells)]
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A row may also begin with # as a microphone's number, #1, or as a failed formula."""
+    if _FAILED.fullmatch(cells[0]) and any(cells[1:]):
+        return False
+    return bool(re.match(r"%|#(\D|$)", cells[0]))
 
 
 def _under_header(names: list[str], axes: list[tuple[int, re.Match[str]]], rows: Rows) -> Table:
@@ -91,9 +93,10 @@ def _under_header(names: list[str], axes: list[tuple[int, re.Match[str]]], rows:
     rows = [(index, cells) for index, cells in rows if [cell.lower() for cell in cells] != names]
     for index, cells in rows:
         if any(cells[len(names) :]) or len(cells) <= max(columns):
+            hint = "; with decimal commas, separate values by semicolons"
             raise InputError(
-                f"line {index} has {len(cells)} values under a header of {len(names)}; with "
-                "decimal commas, separate values by semicolons"
+                f"line {index} has {len(cells)} values under a header of {len(names)}"
+                + (hint if len(cells) > len(names) else "")
             )
     if rows and (below := {rows[0][1][i].lower().strip("()[]") for i in columns}) <= _UNITS.keys():
         units, rows = units | below, rows[1:]

@@ -6,6 +6,7 @@ import codecs
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,17 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_READ: ContextVar[list[Path]] = ContextVar("files read")
+
+
+@contextmanager
+def files_read() -> Iterator[list[Path]]:
+    """Gather the files that are read in this block, so that no result is written over one."""
+    token = _READ.set([])
+    try:
+        yield _READ.get()
+    finally:
+        _READ.reset(token)
 
 
 @contextmanager
@@ -34,6 +46,7 @@ def reading(path: str | Path) -> Iterator[Path]:
             raise InputError("there is no such file")
         if not file.is_file():
             raise InputError("this is a folder or a device, not a file")
+        _READ.get([]).append(file)
         yield file
     except OSError as error:
         raise InputError(f"{file}: {error.strerror or error}") from None
@@ -59,7 +72,8 @@ def read_text(path: str | Path) -> str:
     text = re.sub("[\ufeff\u200b]", "", text)
     text = re.sub("[\u00a0\u202f]", " ", text)
     text = re.sub(r"(?<!\w)[\u2212\u2013](?=[.,]?\d)", "-", text)
-    return re.sub(r"\r+\n?", "\n", text)
+    text = re.sub(r"\r+\n?", "\n", text)
+    return re.sub(r"(?m)^```\w* *$", "", text)  # copied from a web page along with the text
 
 
 def _encoding(data: bytes) -> str:
@@ -87,7 +101,7 @@ def read_yaml(path: str | Path) -> Any:
 
 
 def parse_yaml(text: str) -> Any:
-    text = re.sub(r"(?m)^[ \t]*\t", lambda indent: indent[0].expandtabs(8), text)
+    text, tabs = re.subn(r"(?m)^[ \t]*\t", lambda indent: indent[0].expandtabs(8), text)
     text = text.replace("\t", " ")
     try:
         _check_size(text)
@@ -95,7 +109,8 @@ def parse_yaml(text: str) -> Any:
     except yaml.MarkedYAMLError as error:
         marks = [mark for mark in (error.context_mark, error.problem_mark) if mark]
         lines = " to ".join(dict.fromkeys(str(mark.line + 1) for mark in marks))
-        raise InputError(f"line {lines} is not valid YAML: {error.problem}") from None
+        hint = ". Some lines are indented with tabs: use spaces" if tabs else ""
+        raise InputError(f"line {lines} is not valid YAML: {error.problem}{hint}") from None
     except InputError:
         raise
     except (yaml.YAMLError, ValueError, OverflowError) as error:  # the last two from an escape

@@ -50,6 +50,8 @@ def with_column(name, values):
         with_column("channel", [1, 2, 3, 4]),
         MM.replace("x,y,z", "X (mm),Y [mm],z_mm"),
         MM.replace("z\n", "z\nmm,mm,mm\n"),
+        f"```csv\n{CSV}```\n",
+        CSV + "# 0.1,0.2,0.3\n########\n",
     ],
 )
 def test_a_table_reads_the_same_however_it_was_saved(load, text):
@@ -100,6 +102,8 @@ def test_geometry_in_millimetres_is_refused_until_it_is_scaled(load):
         (CSV.replace(".", ","), "a.csv", "line 2 has 5 values .* semicolons"),
         (CSV.replace("0.625", ""), "a.csv", "line 5: '' is not a number"),
         (CSV.replace("0.625", "nan"), "a.csv", "line 5: 'nan'"),
+        (CSV.replace("-0.032,0,", "#DIV/0!,0,"), "a.csv", "line 2: '#DIV/0!'"),
+        (CSV.replace("x,y,z\n-0.032", "#N/A"), "a.csv", "line 1: '#N/A'"),
         (CSV.replace(",", ";").replace("0.625", "1,625"), "a.csv", "line 5 has a comma"),
         (CSV.replace("x,y,z", "up,left,front"), "a.csv", "columns x, y and z"),
         (CSV.replace("x,y,z", "x_mm,y_mm,z_m"), "a.csv", "different units"),

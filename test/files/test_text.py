@@ -44,6 +44,7 @@ DEEP_ALIASES = "a0: &a0 []\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i i
         ("a: !!python/name:os.getcwd", "tags"),
         ("band: 1\nBand: 2", "line 2: 'band' is given twice"),
         ("a: [1, 2\nb: 3", "line 1 to 2 is not valid YAML"),
+        ("a:\n  b: 1\n\tc: [\n", "indented with tabs"),
         ("a: 1\n---\na: 2", "several"),
         ("# nothing", "empty"),
         ('a: "\\UFFFFFFFF"', "not valid YAML"),

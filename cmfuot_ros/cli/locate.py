@@ -1,0 +1,100 @@
+"""`cmfuot locate`: the sources of one recording, with no ROS."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+from collections.abc import Iterable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from cmfuot_ros.acoustics.covariance import Covariance
+from cmfuot_ros.arrays import Array
+from cmfuot_ros.baselines.methods import METHODS, locate_with
+from cmfuot_ros.errors import InputError
+from cmfuot_ros.fusion.grid import Grid
+from cmfuot_ros.fusion.rays import Rays
+from cmfuot_ros.fusion.results import Plan, Result
+from cmfuot_ros.records import Finding
+from cmfuot_ros.views.style import printable
+
+_OURS = "cmf-uot"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scene", type=Path, metavar="SCENE", help="a scene file (YAML)")
+    parser.add_argument(
+        "--params",
+        type=Path,
+        metavar="FILE",
+        help="a ROS parameter file, which overrides the scene's settings",
+    )
+    parser.add_argument(
+        "--method",
+        type=str.lower,
+        choices=(_OURS, *METHODS),
+        default=_OURS,
+        help=f"{_OURS} by default; the others use the array alone, for comparison",
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON in place of a table")
+    parser.add_argument("--csv", type=Path, metavar="FILE", help="also write the sources as CSV")
+    parser.add_argument("--report", type=Path, metavar="FILE", help="also write an HTML report")
+
+
+def run(args: argparse.Namespace) -> int:
+    from cmfuot_ros.files.params import read_params
+    from cmfuot_ros.files.scene import load_scene
+    from cmfuot_ros.files.text import files_read
+    from cmfuot_ros.pipeline.coverage import coverage_findings
+    from cmfuot_ros.pipeline.frame import locate_frame
+    from cmfuot_ros.views.export import CsvWriter, frame_json
+    from cmfuot_ros.views.report import Report
+    from cmfuot_ros.views.table import format_table
+
+    with ExitStack() as files:  # opened first, so that a bad path shows before the work is done
+        table = files.enter_context(CsvWriter(args.csv)) if args.csv else None
+        report = files.enter_context(Report(args.report)) if args.report else None
+        with files_read() as inputs:
+            scene = load_scene(args.scene, read_params(args.params) if args.params else None)
+        _check_outputs([path for path in (args.csv, args.report) if path], inputs)
+        _warn(scene.findings)
+        baseline = partial(_baseline, args.method, scene.settings.speed)
+        frame, findings = locate_frame(
+            scene.window,
+            scene.views,
+            scene.settings,
+            scene.background,
+            locate=None if args.method == _OURS else baseline,
+        )
+        _warn([*findings, *coverage_findings(frame, scene.settings)])
+        if table:
+            table.add(frame)
+        if report:
+            report.add(frame, scene.image)
+    print(json.dumps(frame_json(frame, stamped=False)) if args.json else format_table(frame))
+    return 0
+
+
+def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise InputError("--csv and --report need a file each")
+    for path in outputs:
+        if path.exists() and any(map(path.samefile, inputs)):
+            raise InputError(f"{path} is an input, and is not overwritten: choose another name")
+
+
+def _baseline(
+    method: str, speed: float, mics: Array, grid: Grid, covariance: Covariance, _: Rays
+) -> Result:
+    no_plan = Plan(np.zeros((0, 3)), np.zeros(0, int), np.zeros(0), 0.0, 0.0, 0.0)
+    return Result(locate_with(method, mics, grid, covariance, speed), no_plan)
+
+
+def _warn(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        if finding.level != "ok":
+            print(f"warning: {printable(finding.message)}", file=sys.stderr)

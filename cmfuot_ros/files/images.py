@@ -1,0 +1,43 @@
+"""Pictures and depth images."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from cmfuot_ros.arrays import Array
+from cmfuot_ros.errors import InputError
+from cmfuot_ros.files.text import reading
+from cmfuot_ros.records import DepthImage
+
+
+def load_image(path: str | Path) -> Array:
+    """A BGR uint8 picture, turned as its EXIF tag says, which is how viewers show it."""
+    with reading(path) as file:
+        return _decode(file, cv2.IMREAD_COLOR)
+
+
+def load_depth(path: str | Path) -> DepthImage:
+    """A 16-bit image in millimetres, or a floating-point one in metres."""
+    with reading(path) as file:
+        image = _decode(file, cv2.IMREAD_UNCHANGED)
+        if image.ndim != 2 or not (image.dtype == np.uint16 or image.dtype.kind == "f"):
+            raise InputError(
+                "a depth image has one channel, of 16-bit millimetres (PNG) or floating-point "
+                f"metres (TIFF), but this has {np.atleast_3d(image).shape[2]} of {image.dtype}"
+            )
+    # Some cameras mark what is out of range by the largest value.
+    metres = image % 65535 / 1000 if image.dtype == np.uint16 else image
+    return DepthImage(0, np.where((metres > 0) & (metres < 1e9), metres, np.nan).astype(np.float32))
+
+
+def _decode(file: Path, flags: int) -> Array:
+    try:
+        image = cv2.imdecode(np.fromfile(file, np.uint8), flags)
+    except cv2.error:  # an empty file, or more pixels than OpenCV's own limit
+        image = None
+    if image is None:
+        raise InputError("this is not a whole image in a format such as PNG, JPEG or TIFF")
+    return image

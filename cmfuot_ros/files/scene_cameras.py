@@ -1,0 +1,170 @@
+"""The cameras of a scene file, and what each one saw."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cmfuot_ros.arrays import Array
+from cmfuot_ros.errors import InputError
+from cmfuot_ros.files.calibration import load_camera
+from cmfuot_ros.files.images import load_depth, load_image
+from cmfuot_ros.files.params import beside
+from cmfuot_ros.limits import check_limit
+from cmfuot_ros.poses import Pose
+from cmfuot_ros.records import Detection, Finding, View
+from cmfuot_ros.schema import Spec
+from cmfuot_ros.settings import Settings, unknown_key
+from cmfuot_ros.vision.camera import Camera
+from cmfuot_ros.vision.detectors import Detector
+from cmfuot_ros.vision.rays import usable
+from cmfuot_ros.vision.references import aim_camera, fit_camera
+
+AIMS = ("orientation", "look_at", "references")
+SIGHTS = ("detections", "image", "depth")
+_KEYS = ["name", "calibration", "position", *AIMS, *SIGHTS]
+_TEXT = Spec(str, "", "A name, a label or a path.")
+_SCORE = Spec(float, 1.0, "A detection's confidence.", within=(0, 1))
+
+
+def load_view(
+    entry: Any, folder: Path, settings: Settings, detector: Callable[[], Detector]
+) -> tuple[View, Array | None, list[Finding]]:
+    """One camera's view, its picture if it has one, and what is doubtful about it."""
+    entry = _mapping("a camera", entry, _KEYS)
+
+    def file(key: str) -> Path:
+        return beside(folder, _TEXT.parse(key, entry[key]))
+
+    image = load_image(file("image")) if "image" in entry else None
+    findings = []
+    if "detections" in entry:
+        detections = _detections(entry["detections"])
+    elif image is not None or settings.detector.backend == "pixels":
+        detections = detector()(np.zeros((1, 1, 3), np.uint8) if image is None else image)
+        if not detections:
+            text = f"the {settings.detector.backend} detector found nothing in the image"
+            findings.append(Finding("detections", "warning", text))
+    else:
+        raise InputError("a camera needs detections or an image; write detections: [] for none")
+
+    calibration = file("calibration") if "calibration" in entry else settings.camera.calibration
+    camera = load_camera(calibration, settings.camera.rectified) if calibration else None
+    size = None if image is None else (image.shape[1], image.shape[0])
+    if camera and size and size != camera.size:
+        raise InputError(
+            f"the image is {size[0]} x {size[1]}, but the calibration is for "
+            f"{camera.width} x {camera.height}"
+        )
+    if not camera and not size and "depth" in entry:
+        raise InputError("a depth image needs a calibration or an image, to be aligned with")
+    camera, pose, doubts = _placed(entry, camera, size, detections, settings)
+    detections, dropped = usable(detections, camera, settings)
+    if dropped and "detections" in entry:  # results name a detection by its place in the list
+        raise InputError(dropped[0].message)
+    depth = load_depth(file("depth")) if "depth" in entry else None
+    view = View(camera, pose, detections, depth, _TEXT.parse("name", entry.get("name")))
+    return view, image, findings + doubts + dropped
+
+
+def _placed(
+    entry: Mapping[str, Any],
+    camera: Camera | None,
+    size: tuple[int, int] | None,
+    detections: tuple[Detection, ...],
+    settings: Settings,
+) -> tuple[Camera, Pose, list[Finding]]:
+    aims = [key for key in AIMS if key in entry]
+    if "position" not in entry or len(aims) != 1:
+        raise InputError(f"a camera needs a position, and exactly one of {', '.join(AIMS)}")
+    position = numbers("position", entry["position"], 3)
+    if aims != ["references"]:
+        if camera is None:
+            raise InputError("a camera needs a calibration file, or else references")
+        if aims == ["look_at"]:
+            return camera, Pose.look_at(position, numbers("look_at", entry["look_at"], 3)), []
+        orientation = numbers("orientation", entry["orientation"], 4)
+        return camera, Pose.from_quaternion(position, orientation), []
+
+    pixels, points = _references(entry["references"])
+    if camera is None:
+        # The image is of unknown size, but it holds all the pixels that the scene names.
+        named = np.array([*pixels, *(one.centre for one in detections)]).reshape(-1, 2)
+        width, height = (np.ceil(1.25 * named.max(axis=0, initial=8)).clip(max=65535)).astype(int)
+        camera, pose = fit_camera(size or (width, height), position, pixels, points)
+    else:
+        pose = aim_camera(camera, position, pixels, points)
+    misses = np.linalg.norm(camera.project(pose.inverse().apply(points)) - pixels, axis=1)
+    misses = np.where(np.isnan(misses), np.inf, misses)
+    text = (
+        f"reference {misses.argmax()} (from 0) lies {misses.max():.0f} px from where the others "
+        "put it: check its pixel and its point, and the camera's position"
+    )
+    if misses.max() > 25 * settings.camera.pixel_sigma:
+        raise InputError(text)
+    doubtful = misses.max() > 3 * settings.camera.pixel_sigma
+    return camera, pose, [Finding("references", "warning", text)] if doubtful else []
+
+
+def _references(entries: Any) -> tuple[Array, Array]:
+    rows = [
+        _mapping("a reference", one, ["pixel", "point"]) for one in _list("references", entries)
+    ]
+    pixels = [numbers("a reference's pixel", row.get("pixel"), 2) for row in rows]
+    points = [numbers("a reference's point", row.get("point"), 3) for row in rows]
+    return np.reshape(pixels, (-1, 2)), np.reshape(points, (-1, 3))
+
+
+def _detections(entries: Any) -> tuple[Detection, ...]:
+    return tuple(
+        _detection(f"detection {index}", entry)
+        for index, entry in enumerate(_list("detections", entries))
+    )
+
+
+def _detection(name: str, entry: Any) -> Detection:
+    if not isinstance(entry, list | dict):
+        raise InputError("detections must be a list of pixels, such as [[850, 306], [553, 238]]")
+    if isinstance(entry, list):
+        entry = {"pixel": entry}
+    entry = _mapping(name, entry, ["pixel", "box", "label", "confidence"])
+    if ("pixel" in entry) == ("box" in entry):
+        raise InputError(f"{name} needs a pixel: [x, y] or a box: [left, top, right, bottom]")
+    if "pixel" in entry:
+        low = high = numbers(f"the pixel of {name}", entry["pixel"], 2)
+    else:
+        low, high = numbers(f"the box of {name}", entry["box"], 4).reshape(2, 2)
+        if (high < low).any():
+            raise InputError(f"the box of {name} must be [left, top, right, bottom]")
+    return Detection(
+        tuple(((low + high) / 2).tolist()),
+        tuple((high - low).tolist()),
+        _TEXT.parse(f"the label of {name} (put it in quotes)", entry.get("label")) or None,
+        _SCORE.parse(f"the confidence of {name}", entry.get("confidence")),
+    )
+
+
+def numbers(name: str, value: Any, length: int) -> Array:
+    """A list of this many numbers, in metres or pixels."""
+    spec = Spec(float, (), name, length=length, within=(-1e7, 1e7))
+    return np.array(spec.parse(name, [] if value is None else value))
+
+
+def _list(name: str, value: Any) -> list[Any]:
+    if not isinstance(value, list):
+        raise InputError(f"{name} must be a list, not {value!r:.60}")
+    check_limit("detections", len(value))
+    return value
+
+
+def _mapping(name: str, value: Any, keys: list[str]) -> dict[str, Any]:
+    """The keys of `value` that are not left empty."""
+    if not isinstance(value, dict):
+        raise InputError(f"{name} must have keys among {', '.join(keys)}, not be {value!r:.60}")
+    for key in value:
+        if key not in keys:
+            raise InputError(f"{name} has an {unknown_key(key, keys)}")
+    return {key: item for key, item in value.items() if item is not None}
