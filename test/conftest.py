@@ -19,3 +19,11 @@ def data():
     if not folder:
         pytest.skip("CMFUOT_TEST_DATA is not set, so the measured data are not available")
     return Path(folder)
+
+
+@pytest.fixture
+def studio(tmp_path):
+    """Records bags and runs commands on them."""
+    from recordings import Studio
+
+    return Studio(tmp_path)

@@ -29,7 +29,7 @@ _REMEDY = (
 def coverage_findings(frame: Frame, settings: Settings) -> list[Finding]:
     """What the array and the cameras can tell where they stand in this frame, whatever sounds."""
     places = _places(frame)
-    visible = np.reshape([_sees(view, places) for view in frame.views], (-1, len(places)))
+    visible = np.array([_sees(view, places) for view in frame.views], bool).reshape(-1, len(places))
     findings = [_range_finding(frame, settings, places, visible), *_side_findings(frame)]
     if frame.views:
         share = visible.any(axis=0).mean()
@@ -96,7 +96,7 @@ def _places(frame: Frame) -> Array:
 
 def _sees(view: View, places: Array) -> Array:
     pixels = view.camera.project(view.pose.inverse().apply(places))
-    return ((pixels >= 0) & (pixels < view.camera.size)).all(axis=1)
+    return np.asarray(((pixels >= 0) & (pixels < view.camera.size)).all(axis=1))
 
 
 def _sigma(frame: Frame, place: Array, cameras: Array) -> float:

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from cmfuot_ros.files.bags.storage import Contents, Record, Topic, type_name
 
@@ -18,6 +19,7 @@ def scan(path: Path, contents: Contents) -> None:
     with _connect(path) as (database, contents.whole):
         topics = _topics(database)
         contents.counts.update(dict.fromkeys(topics.values(), 0))
+        rows: Iterator[tuple[Any, ...]]
         if contents.whole:
             rows = database.execute("SELECT topic_id, 1 FROM messages")
         else:  # only what can be read to its end counts
@@ -29,6 +31,7 @@ def scan(path: Path, contents: Contents) -> None:
 def read(path: Path, names: Collection[str]) -> Iterator[Record]:
     with _connect(path) as (database, whole):
         topics = {key: topic for key, topic in _topics(database).items() if topic.name in names}
+        rows: Iterator[tuple[Any, ...]]
         if whole:
             rows = database.execute(
                 "SELECT topic_id, timestamp, data FROM messages "

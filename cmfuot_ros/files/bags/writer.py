@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from rosbags.interfaces import (
@@ -22,7 +22,7 @@ from cmfuot_ros.errors import InputError
 from cmfuot_ros.files.bags.definitions import known_stores
 from cmfuot_ros.messages.common import Fields
 
-_VERSION = 8  # of metadata.yaml: the last whose QoS profiles Humble parses
+_VERSION: Final = 8  # of metadata.yaml: the last whose QoS profiles Humble parses
 
 
 class BagWriter:

@@ -8,6 +8,7 @@ import zstandard
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from mcap.writer import CompressionType, Writer
+from recordings import cmfuot
 
 from cmfuot_ros.errors import InputError
 from cmfuot_ros.files.bags.definitions import Deserializer
@@ -95,6 +96,14 @@ def test_other_projects_bags_give_all_their_messages_in_order(data, name):
     times = [time for _, time, _ in records]
     assert times == sorted(times)
     assert bag.findings == []
+
+
+@pytest.mark.parametrize("name", OTHERS_BAGS)
+def test_other_projects_bags_are_refused_for_want_of_audio_with_their_topics(data, name):
+    run = cmfuot("replay", data / "ros_bags" / name)
+    run.refused("has no audio")
+    rows = [line.split()[:2] for line in run.err.splitlines()[1:]]
+    assert {topic: int(count) for topic, count in rows} == OTHERS_BAGS[name]
 
 
 @pytest.mark.parametrize("name", ["talker_sqlite3", "file_compression", "message_compression"])
