@@ -1,0 +1,84 @@
+"""A covariance made ready for fitting: each bin at unit power, with a shape for its noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cmfuot_ros.acoustics.covariance import Covariance
+from cmfuot_ros.arrays import Array
+
+MOST = 32  # more bins than this add time, and hardly any accuracy
+
+# No array is calibrated well enough to null a source by more than about 40 dB, and a window leaks
+# the loudest bin into all others. So this much white noise is added to each bin.
+_OWN_LOADING = 1e-4
+_LEAK_LOADING = 3e-5
+
+
+class Bins(NamedTuple):
+    indices: Array  # (F,) among the covariance's
+    wavenumbers: Array  # (F,)
+    scales: Array  # (F,) the power at the mean microphone, which the matrices were divided by
+    matrices: Array  # (F, K, K) at the microphones
+    rotated: Array  # the same in `bases`
+    bases: Array  # (F, K, K) whose rows diagonalise the coloured noise; (F, 0, 0) if it is white
+    colours: Array  # (F, K) that noise's eigenvalues, of mean 1; zeros if it is white
+    snapshots: float
+
+
+def bin_powers(covariance: Covariance) -> Array:
+    """(F,) the power at the mean microphone."""
+    return np.einsum("fkk->f", covariance.matrices).real / covariance.matrices.shape[1]
+
+
+def strongest(covariance: Covariance, powers: Array) -> Array:
+    """The bins that place the sources: the strongest of each part of the band, unless silent."""
+    heard = np.flatnonzero(powers > 0)
+    if len(heard) <= MOST:
+        return heard
+    parts = np.array_split(heard[np.argsort(covariance.frequencies[heard])], MOST)
+    return np.array([part[powers[part].argmax()] for part in parts])
+
+
+def prepare(
+    mics: Array,
+    speed: float,
+    covariance: Covariance,
+    powers: Array,
+    indices: Array,
+    background: Covariance | None,
+) -> Bins:
+    """These bins, whose noise is white plus the `background`, or else a diffuse field."""
+    count, size = len(indices), len(mics)
+    wavenumbers = 2 * np.pi / speed * covariance.frequencies[indices]
+    loading = _OWN_LOADING * powers[indices] + _LEAK_LOADING * powers.max()
+    scales = powers[indices] + loading
+    matrices = covariance.matrices[indices] / scales[:, None, None]
+    matrices.reshape(count, -1)[:, :: size + 1] += (loading / scales)[:, None]
+
+    shapes = _diffuse(mics, wavenumbers) if background is None else background.matrices[indices]
+    if shapes is None:
+        rotated, bases, colours = (
+            matrices,
+            np.empty((count, 0, 0), complex),
+            np.zeros((count, size)),
+        )
+    else:
+        colours, vectors = np.linalg.eigh(shapes)
+        colours = np.maximum(colours, 0)
+        colours /= np.maximum(colours.mean(axis=1, keepdims=True), np.finfo(float).tiny)
+        bases = np.ascontiguousarray(vectors.conj().swapaxes(1, 2), dtype=complex)
+        rotated = bases @ matrices @ vectors
+    snapshots = float(covariance.snapshots)
+    return Bins(indices, wavenumbers, scales, matrices, rotated, bases, colours, snapshots)
+
+
+def _diffuse(mics: Array, wavenumbers: Array) -> Array | None:
+    """The coherence of reverberation, or None where microphones lie so far apart that it is white."""
+    if len(mics) < 4:  # too few to tell it from a source
+        return None
+    squares = (mics**2).sum(axis=1)
+    spans = np.sqrt(np.maximum(squares[:, None] + squares - 2 * mics @ mics.T, 0)) / np.pi
+    if len(mics) > 16 and (np.sinc(wavenumbers.min() * spans) ** 2).sum() < 1.3 * len(mics):
+        return None
+    return np.sinc(wavenumbers[:, None, None] * spans)

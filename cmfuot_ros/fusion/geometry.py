@@ -1,0 +1,95 @@
+"""The array and the search volume, as seen from the array's centre."""
+
+import numpy as np
+
+from cmfuot_ros.arrays import Array
+from cmfuot_ros.errors import InputError
+from cmfuot_ros.fusion.cells import chord, lattice, snap
+from cmfuot_ros.fusion.grid import Grid
+
+_FLAT = 1e-4  # of the largest variance of the microphones' positions
+_COARSEST = 0.3  # rad
+
+
+class Geometry:
+    """What the array's shape lets it resolve, and where it has to look."""
+
+    def __init__(self, mics: Array, grid: Grid) -> None:
+        self.centre = mics.mean(axis=0)
+        self.mics = mics - self.centre
+        variances, axes = np.linalg.eigh(self.mics.T @ self.mics / len(mics))
+        if not variances[2] > 0:
+            raise InputError("an array needs at least two microphones in different places")
+        self.axes = axes.T  # the thinnest first
+        self.dimensions = int((variances > _FLAT * variances[2]).sum())
+        self.radius = float(np.sqrt(variances.sum()))
+        self._width = float(np.sqrt(variances[1:].sum()))
+        # A wavefront's curvature shows in how far the microphones' squared radii differ.
+        self._bend = 0.5 * max(float((self.mics**2).sum(axis=1).std()), 0.3 * self._width**2)
+
+        self.step = grid.step
+        lower = grid.lower - self.centre
+        self.box = np.array([lower, lower + grid.step * np.array(grid.shape)])
+        self.middle, half = self.box.mean(axis=0), 0.5 * (self.box[1] - lower)
+        self.reach = float(np.sqrt(self.middle @ self.middle + half @ half / 3))
+        """The volume's root-mean-square distance."""
+        self.nearest = min(2 * self.radius, 0.1, 0.5 * self.reach)
+        self.farthest = 30 * self.reach
+
+        distance, size = float(np.linalg.norm(self.middle)), float(np.linalg.norm(half))
+        self._cone = float(np.arcsin(size / distance)) if size < distance else np.pi
+        self._depths = max(distance - size, self.nearest, self.radius), distance + size
+        self._frame = _frame_about(self.middle / distance) if distance else np.eye(3)
+
+    def angle(self, wavenumber: float) -> float:
+        """Directions this far apart miss at most a quarter of a source's power."""
+        return min(1 / (wavenumber * self._width), _COARSEST)
+
+    def focus(self, wavenumber: float) -> float:
+        """The same for inverse ranges."""
+        return 1 / (wavenumber * self._bend)
+
+    def lattice(self, wavenumber: float, most: int) -> tuple[Array, float, float]:
+        """About `most` cells, or fewer, that cover the volume.
+
+        Also returns the volume's solid angle, and how many times too coarse the cells lie.
+        """
+        near, far = self._depths
+        angle = max(self.angle(wavenumber), 0.5 * self.step / far)
+        focus, coarseness = self.focus(wavenumber), 1.0
+        while True:
+            directions = 2 * np.pi * (1 - np.cos(self._cone)) / (coarseness * angle) ** 2
+            depths = 1 + abs(1 / near - 1 / far) / (coarseness * focus)
+            if directions * depths < 30 * most:  # a box fills only part of its cone
+                spacing = coarseness * angle, coarseness * focus
+                points, solid_angle = lattice(
+                    self.box, self._frame, self._cone, *spacing, self.nearest, self.step
+                )
+                if len(points) <= most:
+                    break
+            coarseness *= 1.25
+        if not len(points):
+            points, solid_angle = self.middle[None], angle**2
+        return self.snapped(points), solid_angle, coarseness
+
+    def snapped(self, points: Array) -> Array:
+        """The centre of the nearest cell to each point."""
+        return snap(points, self.box, self.step)
+
+    def chord(self, origin: Array, direction: Array, margin: float = 0.0) -> tuple[float, float]:
+        """Where a half-line enters and leaves the volume; near > far on a miss."""
+        return chord(self.box, origin, direction, margin)
+
+
+def _frame_about(axis: Array) -> Array:
+    """Three orthonormal rows, of which the last is the unit vector `axis`."""
+    x, y, z = axis
+    sign = 1.0 if z >= 0 else -1.0
+    a = -1 / (sign + z)
+    return np.array(
+        [
+            [1 + sign * x * x * a, sign * x * y * a, -sign * x],
+            [x * y * a, sign + y * y * a, -y],
+            axis,
+        ]
+    )

@@ -1,0 +1,81 @@
+"""Find the sources: the plan proposes them, and the likelihood places them and keeps the real."""
+
+import numpy as np
+
+from cmfuot_ros.arrays import Array
+from cmfuot_ros.fusion.fit import Fit, pruned
+from cmfuot_ros.fusion.planning import Cells, Entries, clusters, plan_round
+from cmfuot_ros.fusion.sightlines import SLACK, Sightlines
+
+_ROUNDS = 6
+
+
+def search(
+    fit: Fit, cells: Cells, lines: Sightlines, threshold: float, most: int
+) -> tuple[Fit, list[Entries]]:
+    """Add up to `most` sources to `fit`, round after round; also returns each round's plan."""
+    plans: list[Entries] = []
+    for _ in range(_ROUNDS):
+        if len(fit) >= most:
+            break
+        choice = cells
+        if len(fit):
+            extra = Cells.at(_in_line(fit, lines), lines)
+            choice = Cells(*(np.concatenate(pair) for pair in zip(cells, extra, strict=True)))
+        entries = plan_round(fit, choice, lines, threshold)
+        if entries is None:
+            break
+        trial = grown(fit, entries, lines, threshold, most)
+        better = len(trial) > len(fit) or (
+            len(trial) > 0 and trial.misfits.sum() < 0.8 * fit.misfits.sum()
+        )
+        if better or not plans:
+            plans.append(entries)
+        if not better:
+            break
+        fit = trial
+    return fit, plans
+
+
+def grown(fit: Fit, entries: Entries, lines: Sightlines, threshold: float, most: int) -> Fit:
+    """`fit` with those of the plan's sources that the data bear out."""
+    groups = clusters(entries)[: most - len(fit)]
+    weights = entries.strengths.sum(axis=0)
+    x, priors = np.empty((len(groups), 3)), np.zeros((len(groups), 4, 3))
+    powers = np.empty((len(fit.levels), len(groups)))
+    received = entries.masses / ((entries.points**2).sum(axis=1) + fit.geometry.radius**2)
+    for source, group in enumerate(groups):
+        x[source] = _centroid(entries.points[group], weights[group], fit.geometry.nearest)
+        powers[:, source] = received[:, group].sum(axis=1)
+        if (ray := entries.columns[group[0]]) >= 0:
+            priors[source, :3], priors[source, 3] = lines.prior(ray, x[source], SLACK)
+
+    # A bin's levels sum to about 1, so the new sources take their power from what was there.
+    powers /= np.maximum(powers.sum(axis=1, keepdims=True) / 0.9, 1)
+    left = fit.levels * (1 - powers.sum(axis=1, keepdims=True))
+    levels = np.concatenate([left[:, :-2], powers, left[:, -2:]], axis=1)
+    x, priors = np.concatenate([fit.x, x]), np.concatenate([fit.priors, priors])
+    return pruned(fit.refit(x, levels, priors, 12, 0.5), threshold)
+
+
+def _centroid(points: Array, weights: Array, nearest: float) -> Array:
+    """The mean in direction and inverse range, which is what the array measures."""
+    inverses = 1 / np.maximum(np.sqrt((points**2).sum(axis=1)), nearest)
+    direction = (weights * inverses) @ points + [0.0, 0.0, 1e-12]
+    return direction * (weights.sum() / (weights @ inverses) / np.sqrt(direction @ direction))
+
+
+def _in_line(fit: Fit, lines: Sightlines) -> Array:
+    """Cells before and behind each source, where another hides from the array but for a trace.
+
+    That trace shows only very near the line of sight, between the cells of the usual working set.
+    """
+    points = [0.8 * fit.x, 1.25 * fit.x]
+    if len(lines):  # where each ray passes nearest to each line of sight
+        x, along = fit.x, fit.x @ lines.directions.T
+        squares = (x * x).sum(axis=1, keepdims=True)
+        reach = x @ lines.origins.T - along * (lines.origins * lines.directions).sum(axis=1)
+        shares = reach / (squares - along**2 + 1e-9 * squares)
+        sources, rays = np.nonzero((shares > 0.3) & (shares < 3) & (np.abs(shares - 1) > 0.02))
+        points.append(x[sources] * shares[sources, rays, None])
+    return fit.geometry.snapped(np.concatenate(points))
