@@ -64,6 +64,16 @@ def plan_cloud(frame: Frame) -> tuple[Array, Array]:
     return frame.search_pose.apply(frame.plan.points[heaviest]), masses[heaviest] / masses.max()
 
 
+def floor_lines(points: Array) -> Array:
+    """(n, 2, 3): a level grid under `points`, at z = 0 if that is near below them."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    side = 0.5 * 10 ** np.ceil(np.log10((high - low).max() / 10))
+    z = 0.0 if 0 <= low[2] <= (high - low).max() / 2 else low[2]
+    xs, ys = (side * np.arange(low[i] // side, high[i] // side + 2) for i in range(2))
+    along_y = [[(x, ys[0], z), (x, ys[-1], z)] for x in xs]
+    return np.array(along_y + [[(xs[0], y, z), (xs[-1], y, z)] for y in ys])
+
+
 def _reach(grid: Grid, origins: Array, directions: Array) -> Array:
     """How far each line runs until it leaves the volume; if it misses, as far as the centre is."""
     slopes = np.where(np.abs(directions) < 1e-12, 1e-12, directions)
