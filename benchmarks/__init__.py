@@ -1,0 +1,1 @@
+"""Experiments and benchmarks. They are not installed: run them from a checkout."""
