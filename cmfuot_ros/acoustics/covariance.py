@@ -5,7 +5,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cmfuot_ros.arrays import checked
+from cmfuot_ros.arrays import Array, checked
 from cmfuot_ros.errors import InputError
 from cmfuot_ros.limits import check_limit
 
@@ -34,9 +34,10 @@ class Covariance:
             raise InputError(f"snapshots must be a whole number of at least 1, not {snapshots!r}")
         self.snapshots = int(snapshots)
 
-        size = np.abs(self.matrices).max(axis=(1, 2))
-        skew = np.abs(self.matrices - self.matrices.conj().swapaxes(1, 2)).max(axis=(1, 2))
-        if (skew > 1e-4 * size).any():
+        skew = np.conjugate(self.matrices.swapaxes(1, 2), order="C")
+        skew -= self.matrices
+        size = _largest(self.matrices)
+        if (_largest(skew) > 1e-4 * size).any():
             raise InputError("matrices must be Hermitian: each the mean of x times x's conjugate")
         if (np.einsum("fkk->fk", self.matrices).real < -1e-6 * size[:, None]).any():
             raise InputError("matrices have a negative power on their diagonal")
@@ -47,3 +48,9 @@ class Covariance:
             f"<Covariance: {microphones} microphones, {count} frequencies, "
             f"{self.snapshots} snapshots>"
         )
+
+
+def _largest(matrices: Array) -> Array:
+    """The largest real or imaginary part of each matrix, in size."""
+    parts = matrices.view(float).reshape(len(matrices), -1)
+    return np.maximum(parts.max(axis=1), -parts.min(axis=1))

@@ -21,6 +21,9 @@ class Frames(NamedTuple):
     """T frames of K channels at B bins."""
 
     spectra: Array  # (T, B, K) complex; squared and summed over all bins, they give the mean square
+    sums: Array  # (T, K) of the spectra over these bins
+    levels: Array  # (T, K) of the powers over these bins
+    powers: Array  # (T, B, K)
     moments: Array  # (T, B, K) a bin's power, times how many bins above its centre that power lies
     overview: Array  # (T, size // 2 - 1) power at every bin from 1: the mean of a few channels
     invalid: Array  # (T, K) share of the samples that were no numbers, and were replaced by zero
@@ -43,13 +46,12 @@ class Tally(NamedTuple):
 
     @classmethod
     def of(cls, frames: Frames) -> Tally:
-        powers = frames.spectra.real**2 + frames.spectra.imag**2
-        sums = frames.spectra.sum(axis=1).astype(complex)
-        levels = powers.sum(axis=1).astype(float)
+        sums = np.concatenate([frames.sums.real, frames.sums.imag], dtype=float)
+        levels = frames.levels.astype(float)
         return cls(
-            len(powers),
-            *(part.sum(axis=0).astype(float) for part in (powers, *frames[1:])),
-            (sums.T @ sums.conj()).real,
+            len(levels),
+            *(part.sum(axis=0).astype(float) for part in frames[3:]),
+            sums.T @ sums,
             levels.T @ levels,
         )
 
@@ -73,7 +75,7 @@ def automatic_size(rate: int, crossing: float) -> int:
 
 def cross_spectra(spectra: Array) -> Array:
     """The (B, K, K) sums of x xᴴ over the frames of `spectra` (T, B, K)."""
-    by_bin = np.ascontiguousarray(spectra.transpose(1, 0, 2))
+    by_bin = spectra.transpose(1, 0, 2)
     return by_bin.transpose(0, 2, 1) @ by_bin.conj()
 
 
@@ -81,41 +83,62 @@ class Framer:
     """Cuts a stream into half-overlapping Hann frames, and keeps the bins in `bins`."""
 
     def __init__(self, size: int, bins: range, channels: tuple[int, ...]) -> None:
-        self._size, self._bins, self._channels = size, bins, list(channels)
-        self._pending = np.empty((len(channels), 0), np.float32)
+        self._size, self._bins, self._width = size, bins, len(channels)
+        in_a_row = channels == tuple(range(channels[0], channels[-1] + 1))
+        self._channels = slice(channels[0], channels[-1] + 1) if in_a_row else list(channels)
+        self._pending: list[Array] = []
+        self._samples = 0
 
-    def push(self, samples: Array) -> Frames | None:
-        """The frames that these (n, channels) samples complete, if any."""
+    def push(self, samples: Array, least: int = 1) -> Frames | None:
+        """The frames that these (n, channels) samples complete, once there are `least` of them."""
         size, hop = self._size, self._size // 2
-        sound = np.concatenate([self._pending, samples.T[self._channels]], axis=1, dtype=np.float32)
-        count = max((sound.shape[1] - size) // hop + 1, 0)
-        self._pending = sound[:, count * hop :]
-        if not count:
+        self._pending.append(np.array(samples[:, self._channels], np.float32))
+        self._samples += len(samples)
+        count = (self._samples - size) // hop + 1
+        if count < least:
             return None
+        sound = np.concatenate(self._pending)
+        self._pending, self._samples = [sound[count * hop :]], self._samples - count * hop
 
-        cuts = sliding_window_view(sound, size, axis=1)[:, ::hop].transpose(1, 0, 2)
-        invalid = np.zeros(cuts.shape[:2])
+        cuts = sliding_window_view(sound, size, axis=0)[::hop].transpose(0, 2, 1)
+        invalid = np.zeros((count, self._width))
         if not -_LARGEST_SAMPLE < sound.min() <= sound.max() < _LARGEST_SAMPLE:
             valid = np.abs(cuts) < _LARGEST_SAMPLE
-            cuts, invalid = np.where(valid, cuts, np.float32(0)), 1 - valid.mean(axis=2)
+            cuts, invalid = np.where(valid, cuts, np.float32(0)), 1 - valid.mean(axis=1)
 
         # In the spectrum, the Hann window is the kernel (-1, 2, -1) / 4, and its derivative, which
         # tells where in a bin the power lies, is (1, 0, -1) / 4. So one plain FFT gives both.
-        plain = fft.rfft(cuts)
+        plain = fft.rfft(cuts, axis=1)
         scale = np.float32(1 / (math.sqrt(3) * size))
-        near = plain[:, :, self._bins.start - 1 : self._bins.stop + 1].transpose(0, 2, 1)
-        near = np.multiply(near, scale, order="C")
-        spectra = 2 * near[:, 1:-1] - near[:, :-2] - near[:, 2:]
-        moments = ((near[:, :-2] - near[:, 2:]) * spectra.conj()).real
-        few = plain[:, :: math.ceil(len(self._channels) / 4)] * scale
-        overview = (np.abs(2 * few[..., 1:-1] - few[..., :-2] - few[..., 2:]) ** 2).mean(axis=1)
-        return Frames(spectra, moments, overview, invalid, *_peak_shares(cuts[..., :hop]))
+        near = plain[:, self._bins.start - 1 : self._bins.stop + 1] * scale
+        spectra = _hann(near)
+        conjugates = spectra.conj()
+        powers = (spectra * conjugates).real.copy()
+        moments = ((near[:, :-2] - near[:, 2:]) * conjugates).real
+        few = np.multiply(plain[..., :: math.ceil(self._width / 4)].T, scale, order="C")
+        return Frames(
+            spectra,
+            spectra.sum(axis=1),
+            powers.sum(axis=1),
+            powers,
+            moments,
+            (np.abs(_hann(few)) ** 2).mean(axis=0).T,
+            invalid,
+            *_peak_shares(cuts[:, : min(hop, max(hop // 4, 128))]),
+        )
+
+
+def _hann(plain: Array) -> Array:
+    spectra = 2 * plain[:, 1:-1]
+    spectra -= plain[:, :-2]
+    spectra -= plain[:, 2:]
+    return spectra
 
 
 def _peak_shares(cuts: Array) -> tuple[Array, Array]:
-    highest, lowest = cuts.max(axis=2), cuts.min(axis=2)
+    highest, lowest = cuts.max(axis=1), cuts.min(axis=1)
     peaks = np.maximum(highest, -lowest)
-    repeats = (np.abs(cuts) >= 0.9999 * peaks[..., None]).sum(axis=2, dtype=np.uint16) - 1.0
+    repeats = (np.abs(cuts) >= 0.9999 * peaks[:, None]).sum(axis=1, dtype=np.uint16) - 1.0
     # Near silence, samples repeat because there are few integers to choose from.
-    flat = np.where(highest - lowest > 2e-3, repeats / cuts.shape[2], 0.0)
+    flat = np.where(highest - lowest > 2e-3, repeats / cuts.shape[1], 0.0)
     return flat, np.where(np.abs(peaks - 1) < 0.01, flat, 0.0)

@@ -19,6 +19,7 @@ from cmfuot_ros.settings import Settings
 
 _RECOVERY = 1.0  # a faulty channel is taken back once it has been healthy for this long (s)
 _REMEMBERED = 5.0  # a break in the audio is reported for this long (s)
+_BATCH = 4096  # samples to transform at once: fewer cost calls, and more leave the cache
 _OFF_PACE = 0.04  # above what jitter explains, and below 44.1 kHz taken for 48
 
 
@@ -100,7 +101,10 @@ class _Run:
         self.findings: list[Finding] = []
         window = layout.settings.window
         self._framer = layout.framer()
-        self._hysteresis = Hysteresis(math.ceil(_RECOVERY * window.rate))
+        # Windows that share most of their sound would only repeat the verdict on the channels.
+        self._check_every = math.ceil(min(window.duration / 2, 0.5) * window.rate)
+        self._hysteresis = Hysteresis(math.ceil(_RECOVERY * window.rate / self._check_every))
+        self._faults: dict[int, str] = {}
         self._ring: Frames | None = None
         self._frames = self._windows = 0
         self._stamp = stamp
@@ -114,19 +118,28 @@ class _Run:
 
     def push(self, samples: Array, stamp: int) -> Iterator[Window]:
         self.clock.add(stamp, len(samples))
-        piece = 8 * self.layout.size  # small enough to stay in the processor's cache
-        for start in range(0, len(samples), piece):
-            if frames := self._framer.push(samples[start : start + piece]):
+        for start in range(0, len(samples), _BATCH):
+            least = min(self._due - self._frames, _BATCH // self.layout.hop)
+            if frames := self._framer.push(samples[start : start + _BATCH], max(least, 1)):
                 yield from self._store(frames)
+
+    @property
+    def _due(self) -> int:
+        """How many frames there are when the next window is complete."""
+        return int(self._first + self._windows * self._step)
 
     def _store(self, frames: Frames) -> Iterator[Window]:
         if self._ring is None:
             self._ring = Frames(*(np.empty((self._length, *a.shape[1:]), a.dtype) for a in frames))
-        for index in range(len(frames.spectra)):
+        done = 0
+        while done < len(frames.spectra):
+            slot = self._frames % self._length
+            count = min(len(frames.spectra) - done, self._length - slot, self._due - self._frames)
             for ring, new in zip(self._ring, frames, strict=True):
-                ring[self._frames % self._length] = new[index]
-            self._frames += 1
-            if self._frames >= int(self._first + self._windows * self._step):
+                ring[slot : slot + count] = new[done : done + count]
+            self._frames += count
+            done += count
+            if self._frames == self._due:
                 self._windows += 1
                 yield from self._window(self._ring)
 
@@ -136,14 +149,14 @@ class _Run:
 
         layout, tally = self.layout, Tally.of(ring)
         array, drop = layout.array, layout.settings.array.drop_bad_channels
-        faults = self._hysteresis.update(
-            find_faults(tally, matrices, array.positions, layout.gains)
-        )
-        self.findings = [channel_finding(array, tally, faults, drop)]
+        if (self._windows - 1) % self._check_every == 0:
+            found = find_faults(tally, matrices, array.positions, layout.gains)
+            self._faults = self._hysteresis.update(found)
+        self.findings = [channel_finding(array, tally, self._faults, drop)]
         if self.findings[0].level == "error":
             return
         middle = layout.span(self._frames) - layout.span(self._length) // 2
         self._stamp = max(self.clock.stamp(middle), self._stamp + 1)
-        window, band = make_window(layout, tally, matrices, faults, self._stamp)
+        window, band = make_window(layout, tally, matrices, self._faults, self._stamp)
         self.findings.append(band)
         yield window
