@@ -134,8 +134,10 @@ def write_ros1(path, messages, compression=None):
             if topic not in connections:
                 noetic.register({k: v for k, v in store.fielddefs.items() if k not in noetic.types})
                 connections[topic] = writer.add_connection(topic, kind, typestore=noetic)
-            data = store.serialize_cdr(fill(store, kind, fields), kind, little_endian=True)
-            writer.write(connections[topic], time, noetic.cdr_to_ros1(data, kind))
+            if kind == CAMERA_INFO_TYPE:
+                fields = {k.upper() if len(k) == 1 else k: v for k, v in fields.items()}
+            data = noetic.serialize_ros1(fill(noetic, kind, fields), kind)
+            writer.write(connections[topic], time, data)
     return path
 
 

@@ -31,6 +31,9 @@ def coverage_findings(frame: Frame, settings: Settings) -> list[Finding]:
     places = _places(frame)
     visible = np.array([_sees(view, places) for view in frame.views], bool).reshape(-1, len(places))
     findings = [_range_finding(frame, settings, places, visible), *_side_findings(frame)]
+    if (count := len(frame.mics)) <= settings.solver.max_sources:
+        text = f"{count} microphones can tell apart at most {count - 1} sources at a time"
+        findings.append(Finding("capacity", "ok", text))
     if frame.views:
         share = visible.any(axis=0).mean()
         text = f"about {share:.0%} of the search volume is in a camera's view"
