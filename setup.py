@@ -40,7 +40,7 @@ setup(
         "zstandard>=0.19",
     ],
     extras_require={
-        "yolo": ["ultralytics>=8.3"],
+        "yolo": ["torch>=2.6", "ultralytics>=8.4.190"],
         "huggingface": ["pillow", "timm", "torch", "transformers>=4.40"],
         "soundcard": ["sounddevice>=0.4"],
         "benchmarks": ["acoular", "pot", "psutil", "pyroomacoustics"],

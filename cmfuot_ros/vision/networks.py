@@ -27,12 +27,14 @@ def yolo_detector(settings: DetectorSettings) -> Callable[[Array], tuple[Detecti
     os.environ.setdefault("YOLO_AUTOINSTALL", "false")
     os.environ.setdefault("YOLO_OFFLINE", "true")  # no analytics; weights are still fetched
     with _loading("yolo", name):
+        import torch
         from ultralytics import YOLO
         from ultralytics.nn import tasks
 
         # Weights are pickles, which can run code unless only known classes are let through.
-        if not hasattr(tasks, "SAFE_LOAD"):
-            raise InputError("this ultralytics cannot load weights safely: upgrade it")
+        # Before torch 2.6, ultralytics ignores the switch without a word.
+        if not hasattr(tasks, "SAFE_LOAD") or torch.__version__ < "2.6":
+            raise InputError("loading weights safely needs a recent ultralytics, and torch 2.6")
         tasks.SAFE_LOAD = True
         if not (os.path.exists(name) or re.fullmatch(r"yolo[\w-]+\.pt", name)):
             raise InputError(f"it is neither a file nor a name such as {_YOLO_MODEL}")
