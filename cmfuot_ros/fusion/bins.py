@@ -28,7 +28,7 @@ class Bins(NamedTuple):
 
 def bin_powers(covariance: Covariance) -> Array:
     """(F,) the power at the mean microphone."""
-    return np.einsum("fkk->f", covariance.matrices).real / covariance.matrices.shape[1]
+    return np.maximum(np.einsum("fkk->fk", covariance.matrices).real.mean(axis=1), 0)
 
 
 def strongest(covariance: Covariance, powers: Array) -> Array:
@@ -45,8 +45,8 @@ def prepare(
     speed: float,
     covariance: Covariance,
     powers: Array,
-    indices: Array,
     background: Covariance | None,
+    indices: Array,
 ) -> Bins:
     """These bins, whose noise is white plus the `background`, or else a diffuse field."""
     count, size = len(indices), len(mics)

@@ -1,5 +1,7 @@
 """The array and the search volume, as seen from the array's centre."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cmfuot_ros.arrays import Array
@@ -11,15 +13,21 @@ _FLAT = 1e-4  # of the largest variance of the microphones' positions
 _COARSEST = 0.3  # rad
 
 
+class Lattice(NamedTuple):
+    points: Array
+    solid_angle: float  # of the volume
+    coarseness: float  # how many times further apart the points lie than they should
+
+
 class Geometry:
     """What the array's shape lets it resolve, and where it has to look."""
 
     def __init__(self, mics: Array, grid: Grid) -> None:
+        if not (mics != mics[:1]).any():
+            raise InputError("an array needs at least two microphones in different places")
         self.centre = mics.mean(axis=0)
         self.mics = mics - self.centre
         variances, axes = np.linalg.eigh(self.mics.T @ self.mics / len(mics))
-        if not variances[2] > 0:
-            raise InputError("an array needs at least two microphones in different places")
         self.axes = axes.T  # the thinnest first
         self.dimensions = int((variances > _FLAT * variances[2]).sum())
         self.radius = float(np.sqrt(variances.sum()))
@@ -49,11 +57,8 @@ class Geometry:
         """The same for inverse ranges."""
         return 1 / (wavenumber * self._bend)
 
-    def lattice(self, wavenumber: float, most: int) -> tuple[Array, float, float]:
-        """About `most` cells, or fewer, that cover the volume.
-
-        Also returns the volume's solid angle, and how many times too coarse the cells lie.
-        """
+    def lattice(self, wavenumber: float, most: int) -> Lattice:
+        """At most `most` cells that cover the volume."""
         near, far = self._depths
         angle = max(self.angle(wavenumber), 0.5 * self.step / far)
         focus, coarseness = self.focus(wavenumber), 1.0
@@ -70,7 +75,7 @@ class Geometry:
             coarseness *= 1.25
         if not len(points):
             points, solid_angle = self.middle[None], angle**2
-        return self.snapped(points), solid_angle, coarseness
+        return Lattice(self.snapped(points), solid_angle, coarseness)
 
     def snapped(self, points: Array) -> Array:
         """The centre of the nearest cell to each point."""

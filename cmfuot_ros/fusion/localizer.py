@@ -1,5 +1,7 @@
 """CMF-UOT: from a covariance and rays to sources."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,17 +9,21 @@ from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.acoustics.steering import steering
 from cmfuot_ros.arrays import Array, checked
 from cmfuot_ros.errors import InputError
-from cmfuot_ros.fusion import bins as binning
-from cmfuot_ros.fusion.fit import Fit, fitted, noise_alone
+from cmfuot_ros.fusion.bins import bin_powers, prepare, strongest
+from cmfuot_ros.fusion.fit import Fit, noise_alone
 from cmfuot_ros.fusion.geometry import Geometry
 from cmfuot_ros.fusion.grid import Grid
+from cmfuot_ros.fusion.objective import Objective, minimise
 from cmfuot_ros.fusion.placing import place
-from cmfuot_ros.fusion.planning import Cells, Entries
+from cmfuot_ros.fusion.planning import Cells, Entries, joined, plan_round
+from cmfuot_ros.fusion.printed import printed_plan
 from cmfuot_ros.fusion.rays import Rays
-from cmfuot_ros.fusion.reporting import reportable
-from cmfuot_ros.fusion.results import Plan, Result, Source
-from cmfuot_ros.fusion.search import search
+from cmfuot_ros.fusion.reporting import doubts, excluded, reported
+from cmfuot_ros.fusion.results import Plan, Result
+from cmfuot_ros.fusion.search import grown, search
 from cmfuot_ros.fusion.sightlines import Sightlines
+from cmfuot_ros.fusion.spectra import spectra
+from cmfuot_ros.fusion.unrefined import heaviest_cells
 from cmfuot_ros.limits import check_limit
 
 _MOST_BEAMS = 600_000  # lattice cells times bins
@@ -25,7 +31,20 @@ _SPARE = 4  # sounds fitted beyond max_sources, since echoes and outside noise a
 
 
 class Localizer:
-    """Locates sound sources in a volume, from an array's covariance and a camera's rays."""
+    """Locates sound sources in a volume, from an array's covariance and cameras' rays.
+
+    Args:
+        mics: (K, 3) microphone positions in metres, in the frame of the grid and the rays.
+        grid: the search volume.
+        speed_of_sound: in m/s; for another kind of array, the speed of its waves.
+        lam, mu, steps: the paper's λ, μ and count of GCD steps for `locate`. If any is given, the
+            first plan minimises the paper's objective as printed. What is None comes from the data.
+        refine: False gives the paper's estimate, each detection's heaviest cell.
+        unseen: whether to report sources that no camera sees.
+        max_sources: the most sources to report.
+        threshold: scales the evidence that a source needs.
+        exclude: (n, 2, 3) the low and high corners of boxes whose sound is not reported.
+    """
 
     def __init__(
         self,
@@ -44,93 +63,141 @@ class Localizer:
     ) -> None:
         positions = checked("mics", mics, (None, 3))
         check_limit("microphones", len(positions))
-        if len(positions) < 2:
-            raise InputError("an array needs at least two microphones in different places")
-        self._mics, self._grid = positions, grid
-        self._geometry = Geometry(positions, grid)
-        self._speed = float(speed_of_sound)
-        self._lam, self._mu, self._steps = lam, mu, steps
+        self._grid, self._geometry = grid, Geometry(positions, grid)
+        self._speed = _at_least("speed_of_sound", speed_of_sound, 1e-3)
+        self._lam = None if lam is None else _at_least("lam", lam, 0)
+        self._mu = None if mu is None else _at_least("mu", mu, 0)
+        self._steps = None if steps is None else int(_at_least("steps", steps, 1))
         self._refine, self._unseen = refine, unseen
-        self._max_sources, self._threshold = max_sources, threshold
-        self._exclude = checked("exclude", exclude, (None, 2, 3)) - self._geometry.centre
+        self._max_sources = int(_at_least("max_sources", max_sources, 1))
+        self._threshold = _at_least("threshold", threshold, 0.1)
+        self._exclude = checked("exclude", exclude, (None, 2, 3))
 
     def locate(
         self, covariance: Covariance, rays: Rays, background: Covariance | None = None
     ) -> Result:
-        """The sources, the loudest first."""
-        geometry = self._geometry
-        powers = binning.bin_powers(covariance)
-        indices = binning.strongest(covariance, powers)
-        if not len(indices):
-            return Result([], self._plan([], np.zeros(0)))
-        bins = binning.prepare(geometry.mics, self._speed, covariance, powers, indices, background)
+        """The sources, the loudest first, and the plan that they came from.
+
+        `background` is a covariance of noise to ignore, at the same frequencies and at any level.
+        """
+        self._check(covariance, background)
+        geometry, threshold = self._geometry, self._threshold
+        powers = bin_powers(covariance)
+        if not powers.any():
+            return Result([], joined([], powers, geometry.centre))
+        bins_at = partial(prepare, geometry.mics, self._speed, covariance, powers, background)
+        bins = bins_at(strongest(covariance, powers))
         wavenumber = float(0.7 * bins.wavenumbers.max() + 0.3 * bins.wavenumbers.mean())
         lines = Sightlines(rays, geometry, 0.7 * geometry.angle(wavenumber))
-        lattice, solid_angle, _ = geometry.lattice(wavenumber, _MOST_BEAMS // len(indices))
-        cells = Cells.at(np.concatenate([geometry.snapped(lines.points), lattice]), lines)
+        lattice = geometry.lattice(wavenumber, _MOST_BEAMS // len(bins.indices))
+        cells = Cells.at(np.concatenate([geometry.snapped(lines.points), lattice.points]), lines)
         most = min(self._max_sources + _SPARE, len(geometry.mics) - 1)
-        fit, plans = search(noise_alone(geometry, bins), cells, lines, self._threshold, most)
-        plan = self._plan(plans, bins.scales)
-        if not len(fit):
-            return Result([], plan)
 
-        placed = place(fit, lines, solid_angle)
-        self.debug = placed
-        spectra = self._spectra(placed.fit, covariance, powers, background)
-        margins = placed.fit.margins(self._threshold)
+        fit, plans, sources = noise_alone(geometry, bins), [], []
+        if not self._refine or (self._lam, self._mu, self._steps) != (None, None, None):
+            plans = self._first_plan(fit, covariance, rays, cells, lines)
+        if plans and len(plans[0].points):
+            if self._refine:
+                fit = grown(fit, plans[0], lines, threshold, most)
+            else:
+                scales = np.zeros((len(powers), len(bins.indices)))
+                scales[bins.indices, np.arange(len(bins.indices))] = bins.scales
+                sources = heaviest_cells(fit, plans[0], lines, lattice.solid_angle, scales, most)
+        if self._refine:
+            fit, later = search(fit, cells, lines, threshold, most)
+            plans += later
+            if len(fit):
+                placed = place(fit, lines, lattice.solid_angle)
+                sources = reported(placed, spectra(placed.fit, powers, bins_at), threshold)
+
         sources = [
-            Source(
-                position=placed.fit.x[s] + geometry.centre,
-                covariance=placed.covariances[s],
-                power=float(spectra[:, s].sum()),
-                detection=next(iter(placed.matches[s].rays), None),
-                range_observed=bool(placed.ranged[s]),
-                spectrum=spectra[:, s].copy(),
-                confidence=float(margins[s] / (1 + margins[s])),
-                disagreement=placed.matches[s].disagreement,
-            )
-            for s in reportable(placed, self._exclude)
-            if self._unseen or placed.matches[s].rays
+            source
+            for source in sorted(sources, key=lambda source: -source.power)
+            if (self._unseen or source.detection is not None)
+            and not excluded(source, self._exclude, geometry.centre)
         ]
-        sources.sort(key=lambda source: -source.power)
-        return Result(sources[: self._max_sources], plan)
+        warnings = doubts(fit, sources, lattice.coarseness, self._max_sources)
+        plan = joined(plans, bins.scales, geometry.centre)
+        return Result(sources[: self._max_sources], plan, warnings)
 
-    def _plan(self, plans: list[Entries], scales: Array) -> Plan:
-        if not plans:
-            return Plan(np.zeros((0, 3)), np.zeros(0, int), np.zeros(0), 0.0, 0.0, 0.0)
-        return Plan(
-            np.concatenate([entries.points for entries in plans]) + self._geometry.centre,
-            np.concatenate([entries.columns for entries in plans]),
-            np.concatenate([scales @ entries.masses for entries in plans]),
-            plans[0].objective,
-            plans[0].lam,
-            plans[0].mu,
+    def solve(
+        self, covariance: Covariance, rays: Rays, lam: float = 200.0, mu: float = 5e-4
+    ) -> Plan:
+        """The minimiser of the paper's objective on the whole grid, exactly as printed.
+
+        ‖G diag(P 1) Gᴴ - Σ‖² + λ ⟨C, P⟩ + μ/2 ‖a - Pᵀ 1‖² over P ≥ 0, where C is the angle in
+        radians between a ray and the line of sight to a cell, and a = 1/N.
+
+        Raises:
+            ValueError: unless there is one frequency and at least one ray.
+        """
+        self._check(covariance, None)
+        lam, mu = _at_least("lam", lam, 0), _at_least("mu", mu, 0)
+        if len(covariance.frequencies) != 1:
+            raise InputError(f"solve takes one frequency, not {len(covariance.frequencies)}")
+        if not len(rays):
+            raise InputError("solve needs at least one ray")
+        geometry, grid, count = self._geometry, self._grid, len(rays)
+        scale = float(np.abs(covariance.matrices).max()) or 1.0
+        wavenumber = 2 * np.pi * float(covariance.frequencies[0]) / self._speed
+        lines = Sightlines(rays, geometry, 0.0)
+        objective = Objective(
+            geometry,
+            grid,
+            wavenumber,
+            covariance.matrices[0] / scale,
+            lines.origins,
+            lines.directions,
+            wanted=np.full(count, 1 / (count * scale)),
+            lam=lam / scale,
+            mu=mu,
         )
+        indices = ((geometry.snapped(lines.points) - geometry.box[0]) // grid.step).astype(np.int64)
+        on_rays = np.ravel_multi_index(tuple(indices.T), grid.shape) * count + lines.owners
+        keys, masses, value = minimise(objective, on_rays)
+        cells, detections = np.divmod(keys, count)
+        return Plan(grid.centres(cells), detections, masses * scale, value * scale**2, lam, mu)
 
-    def _spectra(
-        self, fit: Fit, covariance: Covariance, powers: Array, background: Covariance | None
-    ) -> Array:
-        """(F, S) the power at 1 m, also in the bins that did not place the sources."""
-        geometry, count = self._geometry, len(fit)
-        received = np.zeros((len(powers), count))
-        received[fit.bins.indices] = fit.levels[:, :-2] * fit.bins.scales[:, None]
-        rest = powers > 0
-        rest[fit.bins.indices] = False
-        others = np.flatnonzero(rest)
-        for start in range(0, len(others), binning.MOST):
-            part = others[start : start + binning.MOST]
-            bins = binning.prepare(geometry.mics, self._speed, covariance, powers, part, background)
-            held = np.concatenate([np.tile(1e16 * np.eye(3), (count, 1, 1)), fit.x[:, None]], 1)
-            levels = np.tile([*[0.5 / count] * count, 0.5, 0.0], (len(part), 1))
-            levels = fitted(geometry, bins, fit.x, levels, held, 6, 0.05).levels
-            received[part] = levels[:, :-2] * bins.scales[:, None]
-        return received * ((fit.x**2).sum(axis=1) + geometry.radius**2)
+    def _first_plan(
+        self, noise: Fit, covariance: Covariance, rays: Rays, cells: Cells, lines: Sightlines
+    ) -> list[Entries]:
+        """The plan with the paper's settings; none if those left open cannot be set from the data."""
+        geometry, bins = self._geometry, noise.bins
+        lam, mu, wanted = self._lam, self._mu, rays.weights / (rays.weights.sum() or 1.0)
+        if lam is None or mu is None or not len(rays):
+            tuned = plan_round(noise, cells, lines, self._threshold)
+            if tuned is None or not len(rays):
+                return [tuned] if tuned else []
+            if mu is None:  # the printed weights sum to 1, which suits one recording level only
+                mu, wanted = tuned.mu, wanted * (tuned.masses * bins.scales[:, None]).max()
+            lam = tuned.lam if lam is None else lam
+        along = geometry.snapped(Sightlines(rays, geometry, 0.0).points)
+        data = bins, covariance.matrices[bins.indices], lines, np.concatenate([along, cells.points])
+        return [printed_plan(geometry, self._grid, *data, wanted, lam, mu, self._steps)]
+
+    def _check(self, covariance: Covariance, background: Covariance | None) -> None:
+        size, count = covariance.matrices.shape[1], len(self._geometry.mics)
+        if size != count:
+            raise InputError(f"the covariance is of {size} microphones, but the array has {count}")
+        if background is not None and not (
+            background.matrices.shape == covariance.matrices.shape
+            and np.allclose(background.frequencies, covariance.frequencies)
+        ):
+            raise InputError("the background needs the covariance's microphones and frequencies")
+
+
+def _at_least(name: str, value: float, least: float) -> float:
+    number = float(checked(name, value, ()))
+    if number < least:
+        raise InputError(f"{name} must be at least {least:g}, not {number:g}")
+    return number
 
 
 def warm_up() -> None:
-    """Compile the kernels, or load them from the cache, so that the first frame is not late."""
-    mics = 0.3 * np.sin(np.arange(24.0) ** 2).reshape(8, 3)
+    """Compile the kernels, or load them from the cache, so that no frame has to wait for that."""
+    mics: Array = 0.3 * np.sin(np.arange(24.0) ** 2).reshape(8, 3)
     g = steering(mics, np.array([[2.0, 0.1, 0.2]]), 2000.0)
     covariance = Covariance([g @ g.conj().T + 0.01 * np.eye(8)], [2000.0], 100)
     rays = Rays([[2.0, -2.0, 0.2]], [[0.0, 1.0, 0.0]], [0.01])
-    Localizer(mics, Grid((1, -1, -1), (3, 1, 1), 0.1)).locate(covariance, rays)
+    for steps in (None, 5):
+        Localizer(mics, Grid((1, -1, -1), (3, 1, 1), 0.1), steps=steps).locate(covariance, rays)

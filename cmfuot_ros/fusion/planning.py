@@ -8,6 +8,7 @@ from cmfuot_ros.arrays import Array
 from cmfuot_ros.fusion.beams import beam_powers, unit_steering
 from cmfuot_ros.fusion.fit import Fit, needed
 from cmfuot_ros.fusion.gcd import descend
+from cmfuot_ros.fusion.results import Plan
 from cmfuot_ros.fusion.sightlines import Sightlines
 
 WORKING_SET = 192  # entries
@@ -135,3 +136,17 @@ def clusters(entries: Entries) -> list[list[int]]:
         else:
             groups.append([entry])
     return groups
+
+
+def joined(rounds: list[Entries], scales: Array, centre: Array) -> Plan:
+    """The rounds' entries as one plan, with the first round's objective, λ and μ."""
+    if not rounds:
+        return Plan(np.zeros((0, 3)), np.zeros(0, int), np.zeros(0), 0.0, 0.0, 0.0)
+    return Plan(
+        np.concatenate([entries.points for entries in rounds]) + centre,
+        np.concatenate([entries.columns for entries in rounds]),
+        np.concatenate([scales @ entries.masses for entries in rounds]),
+        rounds[0].objective,
+        rounds[0].lam,
+        rounds[0].mu,
+    )

@@ -3,38 +3,69 @@
 import numpy as np
 
 from cmfuot_ros.arrays import Array
+from cmfuot_ros.fusion.cells import chord
+from cmfuot_ros.fusion.fit import Fit
 from cmfuot_ros.fusion.placing import Placed
+from cmfuot_ros.fusion.results import Source
 
-_FAINTEST = 1e-3  # of the loudest source, in a bin of its own
+_FAINTEST = 1e-3  # of a bin's power, in the bin where a source stands out most
 
 
-def reportable(placed: Placed, exclude: Array) -> list[int]:
+def reported(placed: Placed, spectra: Array, threshold: float) -> list[Source]:
     """The sources inside the volume that are no echo, trace or part of a louder one."""
     fit = placed.fit
-    shares = fit.levels[:, :-2]
-    loudness = shares.sum(axis=0)
+    shares, margins = fit.levels[:, :-2], fit.margins(threshold)
     kept: list[int] = []
-    for source in np.argsort(-loudness).tolist():
-        if not _inside(placed, source) or _excluded(placed, source, exclude):
-            continue
-        if shares[:, source].max() < _FAINTEST:
-            continue
-        kept.append(source)
-    return kept
+    for source in np.argsort(-shares.sum(axis=0)).tolist():
+        if _inside(placed, source) and shares[:, source].max() >= _FAINTEST:
+            kept.append(source)
+    return [
+        Source(
+            position=fit.x[source] + fit.geometry.centre,
+            covariance=placed.covariances[source],
+            power=float(spectra[:, source].sum()),
+            detection=next(iter(placed.matches[source].rays), None),
+            range_observed=bool(placed.ranged[source]),
+            spectrum=spectra[:, source].copy(),
+            confidence=float(margins[source] / (1 + margins[source])),
+            disagreement=placed.matches[source].disagreement,
+        )
+        for source in kept
+    ]
 
 
 def _inside(placed: Placed, source: int) -> bool:
     geometry, x = placed.fit.geometry, placed.fit.x[source]
     if not placed.ranged[source]:
-        margin = 0.05 * geometry.reach
-        near, far = geometry.chord(np.zeros(3), x / np.linalg.norm(x), margin)
+        near, far = geometry.chord(np.zeros(3), x / np.linalg.norm(x), 0.05 * geometry.reach)
         return near <= far
-    margins = geometry.step + np.minimum(
-        3 * np.sqrt(placed.covariances[source].diagonal()), 0.1 * geometry.reach
-    )
+    sigmas = np.sqrt(placed.covariances[source].diagonal())
+    margins = geometry.step + np.minimum(3 * sigmas, 0.1 * geometry.reach)
     return bool(((geometry.box[0] - margins <= x) & (x <= geometry.box[1] + margins)).all())
 
 
-def _excluded(placed: Placed, source: int, exclude: Array) -> bool:
-    x = placed.fit.x[source]
-    return any(((box[0] <= x) & (x <= box[1])).all() for box in exclude)
+def excluded(source: Source, boxes: Array, centre: Array) -> bool:
+    """Whether a source is in one of `boxes`; if its range is unknown and no camera sees it,
+    whether the line of sight from the array's `centre` meets one."""
+    for box in boxes:
+        if ((box[0] <= source.position) & (source.position <= box[1])).all():
+            return True
+        around = ((box[0] <= centre) & (centre <= box[1])).all()
+        if not (source.range_observed or source.detection is not None or around):
+            near, far = chord(box.copy(), centre, source.position - centre, 0.0)
+            if near <= far:
+                return True
+    return False
+
+
+def doubts(fit: Fit, sources: list[Source], coarseness: float, most: int) -> tuple[str, ...]:
+    """What the user should know of this result."""
+    found = []
+    if len(sources) > most:
+        found.append(f"more than max_sources, {most}, were heard: only the loudest are given")
+    if coarseness > 2:
+        found.append(
+            "the volume is too large to search finely with this array and band, so a source that "
+            "no camera sees may be missed: shrink it, keep it further from the array, or lower the band"
+        )
+    return tuple(found)

@@ -39,7 +39,11 @@ def search(
 
 def grown(fit: Fit, entries: Entries, lines: Sightlines, threshold: float, most: int) -> Fit:
     """`fit` with those of the plan's sources that the data bear out."""
-    groups = clusters(entries)[: most - len(fit)]
+    return pruned(added(fit, entries, clusters(entries)[: most - len(fit)], lines), threshold)
+
+
+def added(fit: Fit, entries: Entries, groups: list[list[int]], lines: Sightlines) -> Fit:
+    """`fit` with a source for each group of entries, held loosely to its first entry's ray."""
     weights = entries.strengths.sum(axis=0)
     x, priors = np.empty((len(groups), 3)), np.zeros((len(groups), 4, 3))
     powers = np.empty((len(fit.levels), len(groups)))
@@ -55,7 +59,7 @@ def grown(fit: Fit, entries: Entries, lines: Sightlines, threshold: float, most:
     left = fit.levels * (1 - powers.sum(axis=1, keepdims=True))
     levels = np.concatenate([left[:, :-2], powers, left[:, -2:]], axis=1)
     x, priors = np.concatenate([fit.x, x]), np.concatenate([fit.priors, priors])
-    return pruned(fit.refit(x, levels, priors, 12, 0.5), threshold)
+    return fit.refit(x, levels, priors, 12, 0.5)
 
 
 def _centroid(points: Array, weights: Array, nearest: float) -> Array:
