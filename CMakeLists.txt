@@ -23,19 +23,19 @@ if(INSTALL_PYTHON)
 endif()
 
 # The executables run the Python that built the messages, so a venv need not be active later.
-function(install_executable name module)
+function(install_executable name module arguments destination)
   file(CONFIGURE OUTPUT bin/${name} @ONLY CONTENT
-    "#!@Python3_EXECUTABLE@\nfrom cmfuot_ros.@module@ import main\n\nraise SystemExit(main())\n")
+    "#!@Python3_EXECUTABLE@\nimport sys\nfrom @module@ import main\nsys.exit(main(@arguments@))\n")
   file(CHMOD ${CMAKE_CURRENT_BINARY_DIR}/bin/${name} PERMISSIONS
     OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
-  install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/bin/${name} DESTINATION ${ARGN})
+  install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/bin/${name} DESTINATION ${destination})
 endfunction()
 
 foreach(node covariance detector fusion simulator)
-  install_executable(${node} nodes.${node} lib/${PROJECT_NAME})
+  install_executable(${node} cmfuot_ros.nodes.__main__ "'${node}', sys.argv[1:]" lib/${PROJECT_NAME})
 endforeach()
 if(INSTALL_PYTHON)
-  install_executable(cmfuot cli.main bin)
+  install_executable(cmfuot cmfuot_ros.cli.main "" bin)
 endif()
 
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)

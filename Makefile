@@ -12,7 +12,7 @@ comma := ,
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
 unexport RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo setup test lint benchmark experiments
+.PHONY: demo setup test lint reference benchmark experiments
 .NOTPARALLEL:
 
 demo: setup
@@ -27,6 +27,9 @@ lint: $(VENV)/.extras-test
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+
+reference: $(VENV)/.python
+	$(VENV)/bin/python devenv/reference.py
 
 benchmark: $(VENV)/.extras-benchmarks
 	$(VENV)/bin/python -m benchmarks.peers

@@ -26,7 +26,7 @@ demo:
        string coding_format]
 
 test:
-  audio_utils:
+  audio_utils_msgs:
     AudioFrame:
       [std_msgs/Header header, string format, uint32 channel_count, uint32 sampling_frequency,
        uint32 frame_sample_count, "uint8[] data"]

@@ -1,0 +1,78 @@
+"""`cmfuot demo`: the real nodes, in processes of their own, on the simulated standard scene."""
+
+from __future__ import annotations
+
+import argparse
+import signal
+import sys
+import time
+from pathlib import Path
+
+from cmfuot_ros.errors import InputError
+from cmfuot_ros.schema import Spec
+
+_DURATION = Spec(
+    float, 15.0, "seconds to run from the first result (default: %(default)g)", within=(0, 1e6)
+)
+_PATIENCE = 600.0  # for the first result, since a slow machine compiles for minutes (s)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--duration", metavar="S", default=_DURATION.default, help=_DURATION.description
+    )
+    parser.add_argument(
+        "--picture",
+        type=Path,
+        default=Path("demo.png"),
+        metavar="PNG",
+        help="where to write the picture of the result (default: %(default)s)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from rich.live import Live
+    from rich.text import Text
+
+    from cmfuot_ros.nodes import processes
+    from cmfuot_ros.nodes.audience import Audience
+    from cmfuot_ros.nodes.listen import Listener
+
+    duration = _DURATION.parse("--duration", args.duration)
+    if not args.picture.parent.is_dir() or args.picture.is_dir():
+        raise InputError(f"cannot write {args.picture}: name a file in a folder that exists")
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda number, _: signals.append(number))
+    processes.stay_on_this_machine()
+
+    with Listener(processes.NAMESPACE) as listener, processes.Processes() as nodes:
+        audience = Audience(listener)
+        print(
+            "Starting four ROS 2 nodes: simulator, covariance, detector and fusion.\n"
+            "The first start compiles the kernels, which takes about a minute.",
+            flush=True,
+        )
+        for name in processes.DEMO_NODES:
+            # While the others start, each node would warn that it waits for them.
+            nodes.start(name, [*processes.demo_arguments(), "--log-level", "error"])
+        listener.spin(_PATIENCE, lambda: audience.results or signals or nodes.ended())
+        end = time.monotonic() + duration
+        with Live(auto_refresh=False) as live:
+            while audience.results:
+                live.update(Text(audience.summary(), no_wrap=True), refresh=True)
+                if time.monotonic() >= end or signals or nodes.ended():
+                    break
+                listener.spin(min(0.25, end - time.monotonic()))
+        crashed = [] if signals else nodes.ended()
+    print()
+
+    if audience.save_picture(args.picture):
+        print(f"Wrote {args.picture}")
+    if signals:
+        return 128 + signals[0]
+    if crashed or not audience.results:
+        cause = f"the {crashed[0]} node has ended" if crashed else "no result came"
+        print(f"cmfuot demo: error: {cause}", *audience.troubles(), sep="\n  ", file=sys.stderr)
+        return 1
+    return 0

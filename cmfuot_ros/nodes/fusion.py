@@ -1,0 +1,153 @@
+"""The fusion node: covariances, detections and TF to tracked sources."""
+
+from __future__ import annotations
+
+import time
+from functools import partial
+from typing import Any
+
+from cmfuot_ros.acoustics.recording import Background
+from cmfuot_ros.files.audio import read_blocks
+from cmfuot_ros.files.calibration import load_camera
+from cmfuot_ros.files.geometry import load_array
+from cmfuot_ros.fusion.localizer import warm_up
+from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, decode_camera
+from cmfuot_ros.messages.common import frame_name
+from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, decode_window
+from cmfuot_ros.messages.detections import DETECTION_TYPES, decode_detections
+from cmfuot_ros.messages.images import IMAGE_TYPES, decode_depth
+from cmfuot_ros.messages.outputs import OUTPUTS
+from cmfuot_ros.messages.tf import TF_TYPES
+from cmfuot_ros.nodes.base import BaseNode, Output
+from cmfuot_ros.nodes.inputs import Input, camera_topic
+from cmfuot_ros.nodes.overlay import Overlay
+from cmfuot_ros.nodes.rosidl import message_class
+from cmfuot_ros.nodes.transforms import make_buffer
+from cmfuot_ros.pipeline.coverage import coverage_findings
+from cmfuot_ros.pipeline.history import BACKWARD_JUMP
+from cmfuot_ros.pipeline.live import Pipeline
+from cmfuot_ros.records import Finding, Frame
+from cmfuot_ros.settings import Settings
+
+_LONGEST_CATCH_UP = 0.05  # s
+
+
+class FusionNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("fusion")
+        settings, background = self.settings, None
+        if noise := settings.search.background:
+            background = Background(read_blocks(noise), load_array(settings.array), settings)
+        self._transforms = make_buffer(settings.pairing.history + 5)
+        self._pipeline = Pipeline(settings, self._transforms, background, drop_stale=True)
+        self._overlays = {name: Overlay(self, name) for name in settings.camera.names or [""]}
+        self._outputs = [
+            (topic, Output(self, type_name, topic), encode)
+            for topic, (type_name, encode) in OUTPUTS.items()
+            if topic != "objects" or message_class(type_name)
+        ]
+        self._coverage: list[Finding] = []
+        self._covered: tuple[Settings, int] | None = None  # the settings and number of views
+        self._last = self.now()
+        self._unsolved: int | None = None  # the newest window's stamp, until it has a result
+        self._busy_since: float | None = None
+        self._more_came = False
+        self._wake = self.create_guard_condition(self._solve_when_idle)
+
+        inputs = self._inputs()
+        self.get_logger().info("Loading the kernels. The first start compiles them, for a minute.")
+        warm_up()
+        self.follow(*(one.follow for one in inputs), *(o.follow for o in self._overlays.values()))
+
+    def configure(self, settings: Settings) -> None:
+        self._pipeline.configure(settings)
+
+    def findings(self) -> list[Finding]:
+        return [*self._pipeline.findings(self._tick()), *self._coverage]
+
+    def _inputs(self) -> list[Input]:
+        inputs = [
+            Input(self, "/tf", TF_TYPES[:1], partial(self._on_tf, False), 200),
+            Input(self, "/tf_static", TF_TYPES[:1], partial(self._on_tf, True), 100, latched=True),
+            Input(self, "covariance", [COVARIANCE_TYPE], self._on_covariance, 1),
+        ]
+        camera = self.settings.camera
+        for name in self._overlays:
+            topic = partial(camera_topic, name)
+            on_detections, on_depth, on_info = (
+                partial(on, name) for on in (self._on_detections, self._on_depth, self._on_info)
+            )
+            inputs += [
+                Input(self, topic("detections"), DETECTION_TYPES, on_detections, 30),
+                Input(self, topic("depth"), IMAGE_TYPES, on_depth, 2, "/compressedDepth"),
+            ]
+            if camera.calibration:
+                lens = load_camera(camera.calibration, camera.rectified)
+                self._pipeline.add_camera(name, lens, "")
+            else:
+                types = [CAMERA_INFO_TYPE]
+                inputs.append(Input(self, topic("camera_info"), types, on_info, 1, latched=True))
+        return inputs
+
+    def _on_covariance(self, message: Any) -> None:
+        window = decode_window(message)
+        self._unsolved = window.stamp
+        self._pipeline.add_window(window, self._arrival())
+
+    def _on_detections(self, name: str, message: Any) -> None:
+        self._pipeline.add_detections(name, decode_detections(message), self._arrival())
+
+    def _on_depth(self, name: str, message: Any) -> None:
+        self._pipeline.add_depth(name, decode_depth(message), self._arrival())
+
+    def _on_info(self, name: str, message: Any) -> None:
+        camera = decode_camera(message, self.settings.camera.rectified)
+        self._pipeline.add_camera(name, camera, frame_name(message.header.frame_id))
+
+    def _on_tf(self, static: bool, message: Any) -> None:
+        self._arrival()
+        self._transforms.receive(message, static)
+
+    def _tick(self) -> int:
+        """The time. When it has gone back, as a looping bag's does, moving frames are forgotten."""
+        before, self._last = self._last, self.now()
+        if self._last < before - BACKWARD_JUMP:
+            self._transforms.clear_dynamic()
+        return self._last
+
+    def _arrival(self) -> int:
+        """The time of an input that may be what a window is waiting for."""
+        if self._unsolved is not None:
+            self._more_came = True
+            self._wake.trigger()
+        return self._tick()
+
+    def _solve_when_idle(self) -> None:
+        """Solve once the queues are empty.
+
+        The executor takes one message of each topic in turn. Were we to solve at every turn, a
+        fast topic such as TF would fall ever further behind.
+        """
+        self._busy_since = self._busy_since or time.monotonic()
+        if self._more_came and time.monotonic() - self._busy_since < _LONGEST_CATCH_UP:
+            self._more_came = False
+            self._wake.trigger()
+            return
+        self._busy_since = None
+        with self.health.guard("fit"):
+            for frame in self._pipeline.poll(self._tick()):
+                if frame.stamp == self._unsolved:
+                    self._unsolved = None
+                self._publish(frame)
+
+    def _publish(self, frame: Frame) -> None:
+        for topic, output, encode in self._outputs:
+            if output.wanted:
+                with self.health.guard(topic):
+                    output.publish(encode(frame))
+        for view in frame.views:
+            with self.health.guard(camera_topic(view.name, "overlay")):
+                self._overlays[view.name].publish(frame, view)
+        if self._covered != (self.settings, len(frame.views)):
+            self._covered = (self.settings, len(frame.views))
+            self._coverage = coverage_findings(frame, self.settings)

@@ -1,0 +1,22 @@
+"""Which node declares which settings. This needs no ROS, so the manual can be made from it."""
+
+from cmfuot_ros.settings import SPECS
+
+DIAGNOSTICS_TOPIC = "/diagnostics"
+
+# Whole sections, or single keys.
+_SOUND = ("band", "speed_of_sound", "temperature")
+NODES = {
+    "covariance": (*_SOUND, "array", "input", "window"),
+    "detector": ("detector", "camera.names"),
+    "fusion": (
+        *(*_SOUND, "array.frame", "window.rate"),
+        *("camera", "search", "solver", "range", "pairing", "tracking", "output"),
+    ),
+}
+
+
+def keys_of(node: str) -> list[str]:
+    """The settings that this node declares as parameters."""
+    own = set(NODES.get(node, ()))
+    return [key for key in SPECS if own & {key, key.partition(".")[0]}]
