@@ -70,7 +70,7 @@ def _pixel_rays(camera: Camera, low: Array, high: Array, shape: Array) -> Array:
 
 def _draw_box(image: Array, camera: Camera, view: Pose, box: Array, front: Array | None) -> None:
     """Draw a cabinet if it has a `front`, and else a steel part of its stand."""
-    lattice = np.stack(np.meshgrid(*np.linspace(*box, 5).T), axis=-1).reshape(-1, 3)
+    lattice = np.stack(np.meshgrid(*np.linspace(box[0], box[1], 5).T), axis=-1).reshape(-1, 3)
     outline = camera.project(view.inverse().apply(lattice))
     outline = outline[np.isfinite(outline).all(axis=1)]
     if not len(outline):

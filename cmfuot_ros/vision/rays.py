@@ -56,7 +56,7 @@ def usable(
         keep &= ~faulty
     kept = tuple(
         replace(detections[i], centre=tuple(centres[i].tolist()), size=tuple(sizes[i].tolist()))
-        for i in np.flatnonzero(keep)
+        for i in np.flatnonzero(keep).tolist()
     )
     return kept, [Finding("boxes", "warning", ". ".join(reasons))] if reasons else []
 
