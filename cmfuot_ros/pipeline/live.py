@@ -192,6 +192,6 @@ class Pipeline:
             return None
         self._agreement.add(result, len(frame.rays))
         frame = moved(frame, search_pose, output)
-        sources = loud_enough(self._tracker.update(frame, settings), settings)
+        tracked = self._tracker.update(frame, search_pose @ array_pose, settings)
         self._solve_times.append(time.perf_counter() - start)
-        return replace(frame, sources=sources)
+        return replace(frame, sources=loud_enough(tracked, settings))

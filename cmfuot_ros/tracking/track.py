@@ -1,34 +1,23 @@
 """One source over time."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from cmfuot_ros.arrays import Array
+from cmfuot_ros.poses import Pose
 from cmfuot_ros.records import SECOND, SoundSource
 from cmfuot_ros.settings import TrackingSettings
-from cmfuot_ros.tracking.bearings import RANGE_TOLERANCE, Bearing, Triangulator
+from cmfuot_ros.tracking.bearings import RANGE_TOLERANCE, Triangulator
 from cmfuot_ros.tracking.motion import Motion
+from cmfuot_ros.tracking.observations import Observation, joined
 
 _NOMINAL_RANGE = 3.0  # at which a bearing is followed until its range is known (m)
 _GATE = 16.0  # χ²
 _REACH = 0.3  # how far a source may be from its prediction, beyond its errors, with no pause (m)
 _SAME_OBJECT = 10.0  # what a detector's own id or label weighs in a match, as χ²
-
-
-class Observation(NamedTuple):
-    """A source of one window, in the output frame."""
-
-    source: SoundSource
-    bearing: Bearing
-    array: Array  # the array's centre
-    stamp: int
-    duration: float  # of the window
-
-    @property
-    def distance(self) -> float:
-        return float(np.linalg.norm(self.source.position - self.bearing.origin))
+_STILL = 0.04  # a source that moves less in half a window leaves no smear (m)
+_YOUNG = 2  # windows before a velocity means anything
 
 
 class Track:
@@ -40,24 +29,58 @@ class Track:
 
     def __init__(self, number: int, first: Observation) -> None:
         self.stamp = first.stamp
-        self._id = number
+        self.id = number
         self._last = first
         self._last_seen: Observation | None = None
-        self._ranged = first.source.range_observed
-        self._range = first.distance if self._ranged else _NOMINAL_RANGE
-        self._motion = Motion.at(*self._measurement(first, self._ranged, self._range))
+        self.ranged = first.source.range_observed
+        self._range = first.distance if self.ranged else _NOMINAL_RANGE
+        self._motion = Motion.at(*self._measurement(first, self.ranged, self._range))
+        self._ahead = self._motion
+        self.sweep = np.zeros(3)  # how far the array hears it move in half a window
         self._triangulator = Triangulator()
         self._windows = 0
 
-    def cost(self, observation: Observation, settings: TrackingSettings) -> float:
-        """How unlikely it is that `observation` continues this track; infinite if it cannot."""
-        source, bearing = observation.source, observation.bearing
+    @property
+    def young(self) -> bool:
+        return self._windows <= _YOUNG
+
+    @property
+    def position(self) -> Array:
+        """As predicted."""
+        return self._ahead.position
+
+    def predict(
+        self, stamp: int, duration: float, drift: Pose, seconds: float, settings: TrackingSettings
+    ) -> None:
+        """Look ahead to a window.
+
+        `drift` is how the array's own motion has seemed to move the world in the last `seconds`.
+        """
+        self._ahead = self._motion.after((stamp - self.stamp) / SECOND, settings.acceleration)
+        seeming = (drift.apply(self.position) - self.position) / seconds
+        sweep = (self._ahead.velocity + seeming) * duration / 2
+        self.sweep = sweep * (np.linalg.norm(sweep) > _STILL)
+
+    def blur(self, observation: Observation) -> Array:
+        """The square of the sweep, at the distance of `observation`."""
+        sweep = self.sweep
+        if not (self.ranged and observation.source.range_observed):
+            distance = max(float(np.linalg.norm(self.position - observation.array)), 1e-3)
+            sweep = sweep * observation.reach / distance
+        return np.outer(sweep, sweep)
+
+    def cost(self, piece: Observation, lead: bool, settings: TrackingSettings) -> float:
+        """How unlikely it is that `piece` continues this track; infinite if it cannot.
+
+        Of the sources under one detection, the `lead` is the nearest to its ray.
+        """
+        observation = joined([piece], self.blur(piece) / 3)
+        source, bearing, motion = observation.source, observation.bearing, self._ahead
         pause = (observation.stamp - self.stamp) / SECOND
-        motion = self._predicted(observation, settings)
         distance = float((motion.position - bearing.origin) @ bearing.direction)
         if distance <= 0:
             return np.inf
-        ranged = self._ranged and source.range_observed
+        ranged = self.ranged and source.range_observed
         axes = np.vstack([bearing.across, bearing.direction]) if ranged else bearing.across
         position, covariance = self._measurement(observation, ranged, distance)
         error = axes @ (position - motion.position)
@@ -77,11 +100,12 @@ class Track:
             return np.inf
         spread = motion.spread + covariance + (0.1 * _REACH) ** 2 * np.eye(3)
         width = np.linalg.slogdet(bearing.across @ spread @ bearing.across.T / distance**2)[1]
-        return misfit(spread) + width - kinship * _SAME_OBJECT
+        followed = lead and self._last.source.seen and (self.young or self.sweep.any())
+        return misfit(spread) + width - (kinship + followed) * _SAME_OBJECT
 
     def update(self, observation: Observation, settings: TrackingSettings) -> SoundSource:
         """Continue the track, and give the source as it is to be reported."""
-        source = self._follow(observation, settings)
+        source = self._follow(observation)
         self.stamp, self._last = observation.stamp, observation
         self._windows += 1
         if source.seen:
@@ -89,20 +113,19 @@ class Track:
         elif self._last_seen and self.stamp - self._last_seen.stamp > settings.timeout * SECOND:
             self._last_seen = None
         label = self._last_seen.source.label if self._last_seen else None
-        return replace(source, id=self._id, label=label)
+        return replace(source, id=self.id, label=label)
 
-    def _follow(self, observation: Observation, settings: TrackingSettings) -> SoundSource:
-        source, bearing = observation.source, observation.bearing
-        motion = self._predicted(observation, settings)
+    def _follow(self, observation: Observation) -> SoundSource:
+        source, bearing, motion = observation.source, observation.bearing, self._ahead
         # Windows that overlap share their sound, so together they count as one.
         pause = (observation.stamp - self.stamp) / SECOND
         repeats = max(observation.duration / pause, 1) if pause else 1
 
         if source.range_observed:
-            if not self._ranged:
+            if not self.ranged:
                 motion = motion.on_sphere(bearing.origin, observation.distance)
                 motion = motion.freed(bearing.origin)
-            self._ranged, self._range = True, observation.distance
+            self.ranged, self._range = True, observation.distance
             self._motion = motion.measured(np.eye(3), source.position, repeats * source.covariance)
             return replace(source, velocity=self._motion.velocity)
 
@@ -111,7 +134,7 @@ class Track:
             fix = None
         if fix:
             self._range = float(np.linalg.norm(fix[0] - bearing.origin))
-        elif self._ranged:  # a range that was measured a moment ago still holds
+        elif self.ranged:  # a range that was measured a moment ago still holds
             distance = float((motion.position - bearing.origin) @ bearing.direction)
             variance = bearing.direction @ motion.spread @ bearing.direction
             if np.sqrt(variance) <= RANGE_TOLERANCE * distance:
@@ -121,14 +144,11 @@ class Track:
                 radial = variance * np.outer(bearing.direction, bearing.direction)
                 source = _placed(observation, position, spread + radial)
                 return replace(source, velocity=self._motion.velocity)
-        self._ranged = False
+        self.ranged = False
         self._motion = motion.on_sphere(bearing.origin, self._range).measured(
             bearing.across, bearing.at(self._range), repeats * bearing.spread(self._range)
         )
         return _placed(observation, *fix) if fix else source
-
-    def _predicted(self, observation: Observation, settings: TrackingSettings) -> Motion:
-        return self._motion.after((observation.stamp - self.stamp) / SECOND, settings.acceleration)
 
     def _kinship(self, source: SoundSource) -> int:
         """1 if the detector takes this for the track's object, -1 if for another, else 0."""

@@ -5,10 +5,12 @@ import itertools
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from cmfuot_ros.poses import Pose
 from cmfuot_ros.records import SECOND, Frame, SoundSource
 from cmfuot_ros.settings import Settings
-from cmfuot_ros.tracking.bearings import Bearing
-from cmfuot_ros.tracking.track import Observation, Track
+from cmfuot_ros.tracking.observations import Observation, observe
+from cmfuot_ros.tracking.smear import chains, leads
+from cmfuot_ros.tracking.track import Track
 
 _NO_MATCH = 1e6
 
@@ -18,43 +20,48 @@ class Tracker:
 
     def __init__(self) -> None:
         self._ids = itertools.count()
-        self._frame_id = ""
         self.reset()
 
     def reset(self) -> None:
         """End all tracks. Their ids are not used again."""
         self._tracks: list[Track] = []
+        self._last: tuple[str, int, Pose] | None = None
 
-    def update(self, frame: Frame, settings: Settings) -> tuple[SoundSource, ...]:
-        """The sources of `frame` with ids, velocities and what their past adds, in order of id."""
-        if frame.frame_id != self._frame_id or any(t.stamp >= frame.stamp for t in self._tracks):
+    def update(self, frame: Frame, array_pose: Pose, settings: Settings) -> tuple[SoundSource, ...]:
+        """The sources of `frame` with ids, velocities and what their past adds, in order of id.
+
+        `array_pose` is that of the array in the output frame.
+        """
+        if self._last and (frame.frame_id != self._last[0] or frame.stamp <= self._last[1]):
             self.reset()
-        self._frame_id = frame.frame_id
         timeout = max(settings.tracking.timeout, 1.5 / settings.window.rate) * SECOND
         self._tracks = [track for track in self._tracks if frame.stamp - track.stamp <= timeout]
+        if self._last:
+            drift = self._last[2] @ array_pose.inverse(), (frame.stamp - self._last[1]) / SECOND
+            for track in self._tracks:
+                track.predict(frame.stamp, frame.window.duration, *drift, settings.tracking)
+        self._last = frame.frame_id, frame.stamp, array_pose
 
-        observations = _observations(frame)
-        costs = np.zeros((len(observations), len(self._tracks)))
-        for row, column in np.ndindex(costs.shape):
-            costs[row, column] = self._tracks[column].cost(observations[row], settings.tracking)
-        pairs = zip(*linear_sum_assignment(costs.clip(max=_NO_MATCH)), strict=True)
-        matches = {row: self._tracks[col] for row, col in pairs if costs[row, col] < _NO_MATCH}
-
+        observations = observe(frame)
+        matches = self._match(observations, settings)
         sources = []
-        for row, observation in enumerate(observations):
-            if row not in matches:
-                matches[row] = Track(next(self._ids), observation)
-                self._tracks.append(matches[row])
-            sources.append(matches[row].update(observation, settings.tracking))
+        for chain in chains(observations, matches, frame):
+            whole = chain.whole()
+            known = [matches[piece] for piece in chain.pieces if piece in matches]
+            if not known:
+                known.append(Track(next(self._ids), whole))
+                self._tracks += known
+            # Pieces may have been taken for sources of their own, before they were seen to move.
+            track, *spurious = sorted(known, key=lambda track: track.id)
+            self._tracks = [other for other in self._tracks if other not in spurious]
+            sources.append(track.update(whole, settings.tracking))
         return tuple(sorted(sources, key=lambda source: source.id))
 
-
-def _observations(frame: Frame) -> list[Observation]:
-    array = frame.search_pose.apply(frame.mics.mean(axis=0))
-    cameras = frame.search_pose.apply(frame.rays.origins)
-    observations = []
-    for source in frame.sources:
-        origin = array if source.detection is None else cameras[source.detection]
-        bearing = Bearing.towards(origin, source.position, source.covariance)
-        observations.append(Observation(source, bearing, array, frame.stamp, frame.window.duration))
-    return observations
+    def _match(self, items: list[Observation], settings: Settings) -> dict[Observation, Track]:
+        first = leads(items)
+        costs = np.zeros((len(items), len(self._tracks)))
+        for row, column in np.ndindex(costs.shape):
+            item, track = items[row], self._tracks[column]
+            costs[row, column] = track.cost(item, item in first, settings.tracking)
+        pairs = zip(*linear_sum_assignment(costs.clip(max=_NO_MATCH)), strict=True)
+        return {items[row]: self._tracks[col] for row, col in pairs if costs[row, col] < _NO_MATCH}
