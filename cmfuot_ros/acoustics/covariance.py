@@ -32,7 +32,7 @@ class Covariance:
         check_limit("microphones", rows)
         if not (isinstance(snapshots, Real) and 1 <= snapshots < 2**53 and snapshots % 1 == 0):
             raise InputError(f"snapshots must be a whole number of at least 1, not {snapshots!r}")
-        self.snapshots = int(snapshots)
+        self.snapshots: int = int(snapshots)
 
         skew = np.conjugate(self.matrices.swapaxes(1, 2), order="C")
         skew -= self.matrices
