@@ -62,6 +62,10 @@ def load_view(
     if not camera and not size and "depth" in entry:
         raise InputError("a depth image needs a calibration or an image, to be aligned with")
     camera, pose, doubts = _placed(entry, camera, size, detections, settings)
+    if "orientation" not in entry:  # what a robot's TF needs, and is hard to measure
+        quaternion = (np.copysign(1, pose.quaternion[3]) * pose.quaternion).round(4) + 0.0
+        text = f"the optical frame's orientation is {quaternion.tolist()}, as x, y, z, w"
+        findings.append(Finding("camera", "ok", text))
     detections, dropped = usable(detections, camera, settings)
     if dropped and "detections" in entry:  # results name a detection by its place in the list
         raise InputError(dropped[0].message)

@@ -39,8 +39,10 @@ def phone_with_a_reference_off_by(pixels):
 
 
 def test_look_at_aims_the_camera_as_its_quaternion_does(load):
-    (view,) = load({"camera": CAMERA | {"orientation": None, "look_at": [5, 0, 0.75]}}).views
-    assert view.pose.rotation == pytest.approx(load({}).views[0].pose.rotation)
+    scene = load({"camera": CAMERA | {"orientation": None, "look_at": [5, 0, 0.75]}})
+    assert scene.views[0].pose.rotation == pytest.approx(load({}).views[0].pose.rotation)
+    (told,) = (one.message for one in scene.findings if one.subject == "camera")
+    assert str(CAMERA["orientation"]) in told
 
 
 def test_the_array_can_be_placed_in_the_scene(load):
