@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from cmfuot_ros.poses import Pose
 
 Fields = dict[str, Any]
+FARTHEST = 1e8  # m; a frame at the Earth's centre is well within this
 
 
 def header(stamp: int, frame_id: str) -> Fields:

@@ -8,7 +8,7 @@ from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.arrays import checked
 from cmfuot_ros.errors import InputError
 from cmfuot_ros.limits import check_limit
-from cmfuot_ros.messages.common import Fields, frame_name, header, point, stamp_of
+from cmfuot_ros.messages.common import FARTHEST, Fields, frame_name, header, point, stamp_of
 from cmfuot_ros.records import Window
 
 COVARIANCE_TYPE = "cmfuot_ros/msg/ArrayCovariance"
@@ -40,6 +40,8 @@ def decode_window(msg: Any) -> Window:
     mics = checked(
         "ArrayCovariance.microphones", [(p.x, p.y, p.z) for p in msg.microphones], (None, 3)
     )
+    if np.abs(mics).max(initial=0) > FARTHEST:
+        raise InputError(f"ArrayCovariance.microphones are up to {np.abs(mics).max():.3g} m away")
     rows, columns = np.triu_indices(count)
     real = checked("ArrayCovariance.real", msg.real, (bins * len(rows),))
     imag = checked("ArrayCovariance.imag", msg.imag, (bins * len(rows),))

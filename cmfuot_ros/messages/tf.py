@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from cmfuot_ros.errors import InputError
-from cmfuot_ros.messages.common import Fields, frame_name, header, pose, stamp_of
+from cmfuot_ros.messages.common import FARTHEST, Fields, frame_name, header, pose, stamp_of
 from cmfuot_ros.poses import Pose
 
 TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
@@ -22,6 +22,8 @@ def decode_transforms(msg: Any, problems: list[str] | None = None) -> list[Trans
             if not parent or not child or parent == child:
                 raise InputError("it must join two named frames")
             placed = Pose.from_quaternion((t.x, t.y, t.z), (q.x, q.y, q.z, q.w))
+            if (far := abs(placed.translation).max()) > FARTHEST:
+                raise InputError(f"its translation is {far:.3g} m")
         except InputError as error:
             problem = f"the transform from {parent!r} to {child!r} is invalid: {error}"
             if problems is None:

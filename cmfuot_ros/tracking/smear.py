@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
 from cmfuot_ros.records import Frame
 from cmfuot_ros.tracking.observations import Observation, joined
 from cmfuot_ros.tracking.track import Track
@@ -19,8 +18,10 @@ from cmfuot_ros.tracking.track import Track
 _ALONG = 1.6  # how far pieces lie from the path's middle, in half lengths of the path
 _ASIDE = 0.5
 _STRAY = 1.6  # how many times as far out a piece may lie that no ray holds and no beam resolves
+_BEAM = 1.6  # a beam's width, as the spread of phase that it makes over the microphones (rad)
 _WALK = 2.0  # the speed allowed to a source whose own is not known yet (m/s)
 _UNSTEADY = 0.25  # how far sound that comes and goes moves the centroid, in half lengths
+_CONTESTED = 2.0  # and another source's pieces; so tracks coast through a crossing
 
 
 @dataclass(eq=False)
@@ -33,7 +34,7 @@ class Chain:
 
     def whole(self) -> Observation:
         blur = self.track.blur(self.pieces[0]) if self.track else np.zeros((3, 3))
-        return joined(self.pieces, blur * (1 if self.contested else _UNSTEADY**2))
+        return joined(self.pieces, blur * (_CONTESTED if self.contested else _UNSTEADY) ** 2)
 
 
 def leads(observations: list[Observation]) -> list[Observation]:
@@ -51,7 +52,7 @@ def chains(
     observations: list[Observation], tracks: dict[Observation, Track], frame: Frame
 ) -> list[Chain]:
     """Group the observations, given the track that each would continue."""
-    first, beam = leads(observations), _beam_width(frame)
+    first, beams = leads(observations), _Beams(frame)
 
     def rank(item: Observation) -> tuple[bool, float, float]:
         return item not in first, tracks[item].id if item in tracks else np.inf, -_received(item)
@@ -64,7 +65,7 @@ def chains(
         options = []
         for item in free if waiting[0] in free else waiting[:1]:
             hosts = [c for c in found if _may_join(item, item in first, tracks.get(item), c)]
-            options += [(_offset(item, chain, beam), item, chain) for chain in hosts]
+            options += [(_offset(item, chain, beams), item, chain) for chain in hosts]
         if options and (best := min(options, key=lambda option: option[0]))[0] <= 1:
             best[2].pieces.append(best[1])
             waiting.remove(best[1])
@@ -89,12 +90,12 @@ def _may_join(item: Observation, lead: bool, track: Track | None, chain: Chain) 
     return bool(np.linalg.norm(track.sweep - chain.track.sweep) < np.linalg.norm(track.sweep))
 
 
-def _offset(item: Observation, chain: Chain, beam: float) -> float:
+def _offset(item: Observation, chain: Chain, beams: _Beams) -> float:
     """How far `item` lies from the chain's source; up to 1, it is a piece of it."""
     # The pieces of a path follow each other more closely than the array can well resolve.
-    link = min(_gap(item, piece) for piece in chain.pieces) / (beam * item.reach)
-    faintness = 10 ** ((max(map(_received, chain.pieces)) - _received(item)) / 40)
-    slack = _STRAY * np.clip(faintness, 1, 2) if link < 1 and not item.ray else 1
+    link = beams.apart(item, chain.pieces)
+    faintness = 10 ** ((max(map(_received, chain.pieces)) - _received(item)) / 30)
+    slack = _STRAY * np.clip(faintness, 1, 4) if link < 1 and not item.ray else 1
     offset = _on_path(item, chain) / slack
     if chain.track and not chain.track.young:
         return offset
@@ -125,10 +126,18 @@ def _received(item: Observation) -> float:
     return item.source.level_db - float(20 * np.log10(item.reach))
 
 
-def _beam_width(frame: Frame) -> float:
-    """The angle within which the array hardly tells two sources apart."""
-    covariance = frame.window.covariance
-    powers: Array = np.einsum("fkk->f", covariance.matrices).real + 1e-300
-    frequency = np.sqrt(np.average(covariance.frequencies**2, weights=powers / powers.max()))
-    radius = np.sqrt(frame.mics.var(axis=0).sum())
-    return float(frame.speed_of_sound / frequency / (3 * radius))
+class _Beams:
+    """How well the array tells the sources of a frame apart."""
+
+    def __init__(self, frame: Frame) -> None:
+        covariance = frame.window.covariance
+        powers = np.einsum("fkk->f", covariance.matrices).real + 1e-300
+        frequency = np.sqrt(np.average(covariance.frequencies**2, weights=powers / powers.max()))
+        self._wavenumber = 2 * np.pi * frequency / frame.speed_of_sound
+        self._mics = frame.search_pose.apply(frame.mics)
+
+    def apart(self, item: Observation, pieces: list[Observation]) -> float:
+        """The distance to the nearest piece, in beam widths."""
+        points = np.array([one.source.position for one in (item, *pieces)])
+        paths = np.linalg.norm(points[:, None] - self._mics, axis=2)
+        return float(self._wavenumber * (paths[1:] - paths[0]).std(axis=1).min() / _BEAM)

@@ -12,7 +12,7 @@ from cmfuot_ros.tracking.observations import Observation, observe
 from cmfuot_ros.tracking.smear import chains, leads
 from cmfuot_ros.tracking.track import Track
 
-_NO_MATCH = 1e6
+_NEW = 5.0  # the cost of a new track, so that a good match is not given up for two poor ones
 
 
 class Tracker:
@@ -63,5 +63,6 @@ class Tracker:
         for row, column in np.ndindex(costs.shape):
             item, track = items[row], self._tracks[column]
             costs[row, column] = track.cost(item, item in first, settings.tracking)
-        pairs = zip(*linear_sum_assignment(costs.clip(max=_NO_MATCH)), strict=True)
-        return {items[row]: self._tracks[col] for row, col in pairs if costs[row, col] < _NO_MATCH}
+        savings = np.where(np.isfinite(costs), np.logaddexp(_NEW - costs, 0) + 1e-6, 0)
+        pairs = zip(*linear_sum_assignment(savings, maximize=True), strict=True)
+        return {items[row]: self._tracks[col] for row, col in pairs if savings[row, col]}

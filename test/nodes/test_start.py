@@ -1,0 +1,71 @@
+"""Starting a node, and what it needs for that."""
+
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import pytest
+
+from cmfuot_ros.files.params import load_params
+from cmfuot_ros.nodes.roles import NODES, keys_of
+from cmfuot_ros.resources import share_path
+from cmfuot_ros.settings import SPECS
+
+
+def test_every_setting_belongs_to_a_node():
+    assert {key for node in NODES for key in keys_of(node)} == set(SPECS)
+
+
+def test_the_parameter_file_is_valid_with_its_examples_too(tmp_path):
+    file = share_path("config/params.yaml")
+    head, body = file.read_text().split("/**:")
+    lines = [line for line in body.splitlines() if "# A camera" not in line]
+    lines = [line.replace("# ", "", 1) if line.lstrip().startswith("#") else line for line in lines]
+    (tmp_path / "all.yaml").write_text("\n".join([head + "/**:", *lines]))
+    assert load_params(file).output.frame == ""
+    assert load_params(tmp_path / "all.yaml").output.frame == "odom"
+
+
+@pytest.mark.parametrize(
+    ("node", "settings", "cause"),
+    [
+        ("covariance", "{}", "array.geometry"),
+        ("covariance", "{array: {geometry: uma8}, input: {source: file}}", "input.file"),
+        ("detector", "{detector: {backend: magic}}", "one of aruco"),
+        ("fusion", "{band: [6000, 100.5]}", "[low, high]"),
+        ("fusion", "{camera: {calibration: gone.yaml}}", "gone.yaml"),
+        ("fusion", "{band: [", "YAML"),
+    ],
+)
+def test_bad_settings_end_a_node_with_their_cause(rig, tmp_path, node, settings, cause):
+    (tmp_path / "params.yaml").write_text(f"/**: {{ros__parameters: {settings}}}")
+    command = [sys.executable, "-m", "cmfuot_ros.nodes", node, "--ros-args", "--params-file"]
+    done = subprocess.run(
+        [*command, tmp_path / "params.yaml"], capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode == 2
+    assert cause in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_a_misspelt_setting_and_a_topic_of_the_wrong_type_are_named(rig):
+    rig.repeat("audio", "std_msgs/msg/String", lambda _: {})
+    rig.start("covariance", window__durtion=1)
+    rig.says("covariance", "parameters", "did you mean 'window.duration'")
+    rig.says("covariance", "audio", "carries std_msgs/msg/String")
+
+
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [("tf2_msgs/msg/TFMessage", "e369d0f0"), ("vision_msgs/msg/Detection2DArray", "21427412")],
+)
+def test_the_messages_built_from_field_lists_are_the_real_types(name, start):
+    if not find_spec("rclpy"):
+        pytest.skip("rclpy is not installed")
+    from ament_index_python import get_package_share_path
+
+    package, _, rest = name.partition("/")
+    description = get_package_share_path(package) / f"{rest}.json"
+    if not description.exists():
+        pytest.skip("this distribution has no type hashes")
+    assert f"RIHS01_{start}" in description.read_text()
