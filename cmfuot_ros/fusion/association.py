@@ -13,6 +13,8 @@ from cmfuot_ros.fusion.sightlines import SLACK, Sightlines
 _UNSEEN_ODDS = 0.15  # of a source that no camera sees, against one on a given detection
 _SHARED_ODDS = 0.05  # of a second source on a detection
 _MISAIMED = 0.1  # the chance that a ray is off by about SLACK
+_MISHEARD = 0.4  # and that the array is far off, if it fits its model badly,
+_FAR_OFF = 3.0  # by this many times its variance in direction, and the square of that in range
 
 
 @dataclass
@@ -34,15 +36,22 @@ def associate(fit: Fit, lines: Sightlines, solid_angle: float, floors: Array) ->
         return matches
     reach = fit.geometry.reach
     means, covariances = _array_alone(fit, floors)
-    spreads = np.array([lines.variances, lines.variances + SLACK**2])
-    rays = lines.owners, lines.points, lines.pieces, lines.directions, lines.across, spreads
-    densities, places, misses = _densities(fit.x, means, covariances, reach, *rays)
-    weights = lines.weights / lines.weights.mean()
-    tight, loose = (1 - _MISAIMED) * weights * densities[0], _MISAIMED * weights * densities[1]
-    either = tight + loose
-
     units = fit.x / np.sqrt((fit.x**2).sum(axis=1, keepdims=True))
     radial = np.einsum("si,sij,sj->s", units, covariances, units)
+    outward = radial[:, None, None] * units[:, :, None] * units[:, None]
+    misheard = _MISHEARD * fit.roughness
+    modes = [
+        (1 - _MISAIMED - misheard, covariances, lines.variances),
+        (_MISAIMED, covariances, lines.variances + SLACK**2),
+        (misheard, _FAR_OFF * (covariances + (_FAR_OFF - 1) * outward), lines.variances),
+    ]
+    chances, heard, spreads = map(np.array, zip(*modes[: 2 + (misheard > 0)], strict=True))
+    rays = lines.owners, lines.points, lines.pieces, lines.directions, lines.across, spreads
+    densities, places, misses = _densities(fit.x, means, heard, reach, *rays)
+    densities *= chances[:, None, None] * (lines.weights * len(lines) / lines.weights.sum())
+    either, loose = densities.sum(axis=0), densities[1]
+    tight = either - loose
+
     unseen = _UNSEEN_ODDS / max(solid_angle, 0.1) / np.sqrt(2 * np.pi * (radial + 0.1))
     count = len(fit)
     found: list[list[tuple[float, int]]] = [[] for _ in matches]
@@ -96,11 +105,11 @@ def _array_alone(fit: Fit, floors: Array) -> tuple[Array, Array]:
     inverse range times the volume's reach. The array's likelihood is nearly Gaussian there.
     """
     count, eye = len(fit), np.eye(3)
-    x, priors = fit.x, fit.priors[:, :3]
+    x, priors = fit.x, fit.anchors.priors[:, :3]
     squares = (x * x).sum(axis=1)[:, None, None]
     blocks = np.einsum("sisj->sij", fit.covariance.reshape(count, 3, count, 3))
     posterior = np.linalg.inv(blocks)
-    pull = posterior @ fit.step[..., None] - priors @ (fit.priors[:, 3] - x)[..., None]
+    pull = posterior @ fit.step[..., None] - priors @ (fit.anchors.priors[:, 3] - x)[..., None]
     outward = x[:, :, None] * x[:, None, :] / squares
     chart = np.sqrt(squares) * (eye - outward) + squares / fit.geometry.reach * outward
     informations = np.array([posterior - priors - eye / squares, floors])
@@ -125,11 +134,11 @@ def _densities(
     """How well each source fits each ray, summed over the ray's pieces.
 
     Returns:
-        The density (2, S, N) for each of the two `spreads`; the likeliest point (S, N, 3) of each
-        ray; and how far (S, N) the ray passes from the source, in standard deviations.
+        The density (M, S, N) for each of M `covariances` and `spreads`; the likeliest point
+        (S, N, 3) of each ray; and how far (S, N) it passes from the source, in standard deviations.
     """
     S, N = len(x), len(directions)
-    densities, places = np.zeros((2, S, N)), np.zeros((S, N, 3))
+    densities, places = np.zeros((len(spreads), S, N)), np.zeros((S, N, 3))
     best, misses = np.zeros((S, N)), np.full((S, N), np.inf)
     d, V, axes = np.empty(3), np.empty((3, 3)), np.empty((3, 3))
     for s in range(S):
@@ -149,12 +158,12 @@ def _densities(
                 along = (v[0] * y[0] + v[1] * y[1] + v[2] * y[2]) / distance**2
                 for a in range(3):
                     axes[i, a] = (v[a] - along * y[a] + along * reach * e[a]) / distance
-            for mode in range(2):
+            for mode in range(len(spreads)):
                 t2 = pieces[p, 1] ** 2
                 sizes = t2 * spreads[mode, n, 0], t2 * spreads[mode, n, 1], pieces[p, 2] ** 2 / 3
                 for a in range(3):
                     for b in range(a + 1):
-                        V[a, b] = covariances[s, a, b]
+                        V[a, b] = covariances[mode, s, a, b]
                         for i in range(3):
                             V[a, b] += sizes[i] * axes[i, a] * axes[i, b]
                 # V = L D Lᵀ

@@ -1,6 +1,7 @@
 """A covariance made ready for fitting: each bin at unit power, with a shape for its noise."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,9 +14,11 @@ MOST = 32  # more bins than this add time, and hardly any accuracy
 # the loudest bin into all others. So this much white noise is added to each bin.
 _OWN_LOADING = 1e-4
 _LEAK_LOADING = 3e-5
+_GAP = 5.0  # between two eigenvalues
 
 
-class Bins(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Bins:
     indices: Array  # (F,) among the covariance's
     wavenumbers: Array  # (F,)
     scales: Array  # (F,) the power at the mean microphone, which the matrices were divided by
@@ -24,6 +27,15 @@ class Bins(NamedTuple):
     bases: Array  # (F, K, K) whose rows diagonalise the coloured noise; (F, 0, 0) if it is white
     colours: Array  # (F, K) that noise's eigenvalues, of mean 1; zeros if it is white
     snapshots: float
+
+    @cached_property
+    def rank(self) -> int:
+        """How many sources a clear gap in the eigenvalues shows; 0 if there is none, as in rooms."""
+        most = int(min(self.matrices.shape[1], self.snapshots)) // 4
+        few = self.matrices[:: -(-len(self.matrices) // 4)]
+        values = np.linalg.eigvalsh(few)[:, ::-1][:, : most + 1]
+        _, gaps = np.nonzero(values[:, :-1] > _GAP * values[:, 1:])
+        return int(gaps.max(initial=-1)) + 1
 
 
 def bin_powers(covariance: Covariance) -> Array:

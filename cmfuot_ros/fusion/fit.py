@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,22 @@ from cmfuot_ros.fusion.likelihood import score, separate
 # Log-likelihoods that noise alone reaches in about one frame in a thousand, over one ray and over
 # the whole volume.
 _SEEN, _UNSEEN = 11.0, 13.0
+_COUNTED = 3.0  # a source that the eigenvalues vouch for needs this many times less
+
+# No source is a point, and no bin one frequency, so a share of a source's power looks like sound
+# from just beside it. A neighbour must exceed that share; less so if it is an object of its own.
+SPILL, SPILL_ON_OBJECT = 0.03, 0.003
+
+
+class Anchors(NamedTuple):
+    """What the cameras say of each source."""
+
+    rays: Array  # (S,) -1 for none
+    priors: Array  # (S, 4, 3) a Gaussian's information matrix, then its mean
+
+    @classmethod
+    def none(cls, count: int) -> "Anchors":
+        return cls(np.full(count, -1), np.zeros((count, 4, 3)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +40,11 @@ class Fit:
     bins: Bins
     x: Array  # (S, 3)
     levels: Array  # (F, S + 2)
-    priors: Array  # (S, 4, 3)
+    anchors: Anchors
     covariance: Array  # (3S, 3S)
     step: Array  # (S, 3)
     misfits: Array  # (F,)
+    costs: Array  # (F,)
     Q: Array
     QS: Array
 
@@ -36,12 +54,30 @@ class Fit:
     @cached_property
     def excess(self) -> float:
         """The misfit that the snapshots' own scatter does not explain."""
-        return max(float(self.misfits.mean()) - 1 / self.bins.snapshots, 0.0)
+        return max(float(self.misfits.sum()) / len(self.misfits) - 1 / self.bins.snapshots, 0.0)
+
+    @cached_property
+    def roughness(self) -> float:
+        """From 0 to 1: how much of what is left over is echoes and mismatch, and not noise."""
+        return min(max(2 * self.excess**0.5 - 0.6 / self.bins.snapshots**0.5, 0.0), 1.0)
 
     @cached_property
     def trust(self) -> Array:
         """(F,) how many snapshots each bin is worth, judging by its misfit."""
-        return 1 / np.maximum(0.5 * (self.misfits + self.misfits.mean()), 1 / self.bins.snapshots)
+        mean = self.misfits.sum() / len(self.misfits)
+        return 1 / np.maximum(0.5 * (self.misfits + mean), 1 / self.bins.snapshots)
+
+    @cached_property
+    def shares(self) -> Array:
+        """(S,) each source's share of the sound at the array, in the mean bin."""
+        return self.levels[:, :-2].sum(axis=0) / len(self.levels)
+
+    @cached_property
+    def leads(self) -> Array:
+        """(S,) whether a source is the loudest of a ray."""
+        rays = self.anchors.rays
+        outdone = (rays[:, None] == rays) & (self.shares[:, None] < self.shares)
+        return (rays >= 0) & ~outdone.any(axis=1)
 
     @cached_property
     def separated(self) -> tuple[Array, Array, Array]:
@@ -51,46 +87,41 @@ class Fit:
         return separate(geometry.mics, geometry.radius, *data, self.x, self.levels)
 
     @cached_property
-    def evidence(self) -> Array:
-        """(S,) the log-likelihood lost if a source's own signal were counted as noise."""
-        signals, noises, _ = self.separated
-        ratios = np.maximum(
-            np.einsum("fss->fs", signals).real / np.einsum("fss->fs", noises).real, 1
-        )
-        rest = len(self.geometry.mics) - len(self)
-        return self.trust @ ((rest + 1) * np.log((rest + ratios) / (rest + 1)) - np.log(ratios))
+    def margins(self) -> Array:
+        """(S,) the log-likelihood lost if a source were counted as noise, over what it needs."""
+        signals, noises, grams = self.separated
+        powers, norms = self.levels[:, :-2], grams.diagonal(0, 1, 2).real
+        beside = (np.abs(grams) ** 2 @ powers[..., None])[..., 0] / norms - powers * norms
+        floors = 1 + np.where(self.leads, SPILL_ON_OBJECT, SPILL) * beside
+        ratios = signals.diagonal(0, 1, 2).real / (noises.diagonal(0, 1, 2).real * floors)
+        ratios, rest = np.maximum(ratios, 1), len(self.geometry.mics) - len(self)
+        evidence = (rest + 1) * np.log((rest + ratios) / (rest + 1)) - np.log(ratios)
+        count = len(powers)
+        needs = np.where(self.anchors.rays >= 0, needed(count, True), needed(count, False))
+        margins = self.trust @ evidence / needs
+        if self.roughness > 0.5:
+            # Each source's mismatch drowns the others, but leaves the eigenvalues' count alone.
+            margins[np.argsort(-margins * (1 + self.leads))[: self.bins.rank]] *= _COUNTED
+        return margins
 
     @cached_property
     def overlaps(self) -> Array:
         """(S, S) from 0 to 1: how alike two sources look to the array, where both sound."""
         grams = np.abs(self.separated[2])
-        norms = np.einsum("fss->fs", grams)
-        shares = np.sqrt(self.levels[:, :-2] / (self.levels[:, :-2].sum(axis=0) + 1e-300))
-        scaled = shares / norms
+        weights = np.sqrt((self.levels[:, :-2] + 1e-9) / (len(grams) * (self.shares + 1e-9)))
+        scaled = weights / grams.diagonal(0, 1, 2)
         return np.einsum("fs,fst,ft->st", scaled, grams**2, scaled)
 
-    def margins(self, threshold: float) -> Array:
-        """(S,) each source's evidence over what it needs."""
-        seen = self.priors[:, :3].any(axis=(1, 2))
-        count = len(self.levels)
-        return self.evidence / (
-            threshold * np.where(seen, needed(count, True), needed(count, False))
-        )
-
-    def refit(
-        self, x: Array, levels: Array, priors: Array, iterations: int, tolerance: float
-    ) -> "Fit":
-        """Other sources, fitted to the same data."""
-        return fitted(self.geometry, self.bins, x, levels, priors, iterations, tolerance)
-
-    def keeping(self, kept: Array, iterations: int, tolerance: float) -> "Fit":
+    def keeping(self, kept: Array) -> "Fit":
         """These sources alone; each of the others leaves its power to the one most like it."""
         levels = self.levels.copy()
         for gone in np.flatnonzero(~kept) if kept.any() else ():
             likeness = np.where(kept, self.overlaps[gone], -1)
             levels[:, likeness.argmax()] += likeness.max() * levels[:, gone]
+            levels[:, -2] += (1 - likeness.max()) * levels[:, gone]
         levels = levels[:, np.append(kept, [True, True])]
-        return self.refit(self.x[kept], levels, self.priors[kept], iterations, tolerance)
+        anchors = Anchors(self.anchors.rays[kept], self.anchors.priors[kept])
+        return fitted(self.geometry, self.bins, self.x[kept], levels, anchors, 8, 0.5)
 
 
 def needed(bins: int, seen: bool) -> float:
@@ -104,7 +135,7 @@ def fitted(
     bins: Bins,
     x: Array,
     levels: Array,
-    priors: Array,
+    anchors: Anchors,
     iterations: int,
     tolerance: float,
 ) -> Fit:
@@ -113,23 +144,23 @@ def fitted(
     turn = 0.7 * geometry.angle(bins.wavenumbers.max())
     sizes = geometry.radius, turn, geometry.nearest, geometry.farthest
     data = bins.wavenumbers, bins.rotated, bins.bases, bins.colours, bins.snapshots
-    found = score(geometry.mics, sizes, *data, 1.0, x, levels, priors, iterations, tolerance)
-    return Fit(geometry, bins, x, levels, priors, *found)
+    found = score(geometry.mics, sizes, *data, x, levels, anchors.priors, iterations, tolerance)
+    return Fit(geometry, bins, x, levels, anchors, *found)
 
 
 def noise_alone(geometry: Geometry, bins: Bins) -> Fit:
     """The fit that has no source."""
     coloured = bins.bases.size > 0
-    levels = np.tile([0.5, 0.5] if coloured else [1.0, 0.0], (len(bins.indices), 1))
-    return fitted(geometry, bins, np.empty((0, 3)), levels, np.empty((0, 4, 3)), 6 * coloured, 0.5)
+    levels = np.full((len(bins.indices), 2), [0.5, 0.5] if coloured else [1.0, 0.0])
+    return fitted(geometry, bins, np.empty((0, 3)), levels, Anchors.none(0), 6 * coloured, 0.5)
 
 
 def pruned(fit: Fit, threshold: float) -> Fit:
     """Without the sources that lack evidence."""
-    while len(fit) and (margins := fit.margins(threshold)).min() < 1:
+    while len(fit) and (margins := fit.margins).min() < threshold:
         # Two on one spot take each other's evidence, so of such a pair only the worse goes.
         kept = np.ones(len(fit), bool)
-        for source in np.argsort(margins)[: (margins < 1).sum()]:
+        for source in np.argsort(margins)[: (margins < threshold).sum()]:
             kept[source] = (fit.overlaps[source, ~kept] > 0.1).any()
-        fit = fit.keeping(kept, 8, 0.5)
+        fit = fit.keeping(kept)
     return fit

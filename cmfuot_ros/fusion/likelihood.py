@@ -13,6 +13,7 @@ from cmfuot_ros.arrays import Array
 from cmfuot_ros.fusion.jit import kernel
 
 _LEAST_NOISE = 1e-5  # of a bin's mean power
+_MOST_LEVEL = 1.5  # the same; a step from far off can overshoot by orders of magnitude
 
 
 @kernel
@@ -227,12 +228,11 @@ def _solve_positions(
 
 
 @kernel
-def _trust(misfits: Array, snapshots: float, lasting: float, out: Array) -> None:
-    """Each bin's weight: the snapshots that its misfit is worth, with any excess `lasting` times."""
+def _trust(misfits: Array, snapshots: float, out: Array) -> None:
+    """Each bin's weight: the snapshots that its misfit is worth."""
     mean = misfits.sum() / len(misfits)
     for f in range(len(misfits)):
-        excess = max(0.5 * (misfits[f] + mean) - 1 / snapshots, 0.0)
-        out[f] = 1 / (1 / snapshots + lasting * excess)
+        out[f] = 1 / max(0.5 * (misfits[f] + mean), 1 / snapshots)
 
 
 @kernel
@@ -244,25 +244,24 @@ def score(
     bases: Array,
     colours: Array,
     snapshots: float,
-    lasting: float,
     x: Array,
     levels: Array,
     priors: Array,
     iterations: int,
     tolerance: float,
-) -> tuple[Array, Array, Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array, Array, Array]:
     """Move the positions x (S, 3) and `levels` (F, S + 2), in place, to the posterior's peak.
 
     Args:
         sizes: the array's radius, the longest step in radians, and the least and most range.
         matrices, bases, colours: each bin's data, its basis (empty for none) and γ.
-        lasting: how many times over a misfit counts, since it does not average out over bins.
         priors: (S, 4, 3) each source's Gaussian prior: its information matrix, then its mean.
         tolerance: stop once a step would gain less log-likelihood.
 
     Returns:
         The positions' covariance (3S, 3S) and remaining step (S, 3); each bin's misfit, which is
-        1 / snapshots if the model is right; and Q and QS.
+        1 / snapshots if the model is right, and cost, which is minus a snapshot's log-likelihood;
+        and Q and QS.
     """
     radius, turn, nearest, farthest = sizes
     F, K, S = len(matrices), len(mics), len(x)
@@ -284,7 +283,7 @@ def score(
             _eliminate_levels(fisher, levels[f], systems[f])
             for i in range(P, 4 * S + 2):
                 settling += 0.5 * fisher[i, -1] * systems[f, i, -1] / F
-        _trust(misfits, snapshots, lasting, weights)
+        _trust(misfits, snapshots, weights)
         gain, prior = _solve_positions(systems, weights, x, priors, joint)
         for i in range(P):
             step[i // 3, i % 3] = joint[i, -1]
@@ -312,8 +311,8 @@ def score(
                 for j in range(P):
                     change -= systems[f, P + i, j] * step[j // 3, j % 3]
                 least = max(0.1 * levels[f, i], _LEAST_NOISE) if i == S else 0.0
-                levels[f, i] = max(levels[f, i] + change, least)
-    return joint[:, P : 2 * P].copy(), step, misfits, Q, QS
+                levels[f, i] = min(max(levels[f, i] + change, least), _MOST_LEVEL)
+    return joint[:, P : 2 * P].copy(), step, misfits, costs, Q, QS
 
 
 @kernel

@@ -6,12 +6,13 @@ import numpy as np
 
 from cmfuot_ros.arrays import Array
 from cmfuot_ros.fusion.association import Match, associate
-from cmfuot_ros.fusion.fit import Fit
+from cmfuot_ros.fusion.fit import Anchors, Fit, fitted
 from cmfuot_ros.fusion.ranging import (
     AIM_ERROR,
     OBSERVED,
     PHASE_ERROR,
     array_information,
+    lasting_error,
     observed,
 )
 from cmfuot_ros.fusion.sightlines import Sightlines
@@ -29,7 +30,7 @@ class Placed(NamedTuple):
 def place(fit: Fit, lines: Sightlines, solid_angle: float) -> Placed:
     """Give each source its rays and refine it; if its range is unknown, put it mid-way."""
     count, geometry = len(fit), fit.geometry
-    phase_error = min(max(fit.excess**0.5 - 0.3 / fit.bins.snapshots**0.5, 1e-4), PHASE_ERROR)
+    phase_error = min(max(0.5 * fit.roughness, 1e-4), PHASE_ERROR)
     matches = associate(fit, lines, solid_angle, array_information(fit, fit.x, phase_error))
 
     points = np.array([match.point for match in matches])
@@ -55,9 +56,13 @@ def place(fit: Fit, lines: Sightlines, solid_angle: float) -> Placed:
         parts += [lines.prior(r, point, s) for r, s in zip(match.rays, match.slacks, strict=True)]
         if parts:
             priors[source, :3], priors[source, 3] = _product(parts)
-    final = fit.refit(x, fit.levels, priors, 10, 0.02)
+    rays = np.array([next(iter(match.rays), -1) for match in matches])
+    final = fitted(geometry, fit.bins, x, fit.levels, Anchors(rays, priors), 10, 0.02)
 
-    covariances = np.einsum("sisj->sij", final.covariance.reshape(count, 3, count, 3)) + doubts
+    covariances = np.einsum("sisj->sij", final.covariance.reshape(count, 3, count, 3))
+    if fit.roughness:
+        doubts += lasting_error(final, covariances, phase_error)
+    covariances = covariances + doubts
     covariances = 0.5 * (covariances + covariances.swapaxes(1, 2))
     radial = np.einsum("si,sij,sj->s", final.x, covariances, final.x)
     ranged &= radial < (OBSERVED * (final.x**2).sum(axis=1)) ** 2

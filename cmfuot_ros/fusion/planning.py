@@ -6,7 +6,7 @@ import numpy as np
 
 from cmfuot_ros.arrays import Array
 from cmfuot_ros.fusion.beams import beam_powers, unit_steering
-from cmfuot_ros.fusion.fit import Fit, needed
+from cmfuot_ros.fusion.fit import SPILL, SPILL_ON_OBJECT, Fit, needed
 from cmfuot_ros.fusion.gcd import descend
 from cmfuot_ros.fusion.results import Plan
 from cmfuot_ros.fusion.sightlines import Sightlines
@@ -69,6 +69,11 @@ def plan_round(fit: Fit, cells: Cells, lines: Sightlines, threshold: float) -> E
 
     # For a small excess z, a bin adds z² L / 2 to the evidence, and a step gains z².
     floor = 1.2 * threshold * needed(count, True) / trust.mean()
+    if len(fit):
+        near = np.flatnonzero((np.maximum(excess, 0) ** 2).sum(axis=0) > floor)
+        if not len(near):
+            return None
+        excess[:, near] -= _spill(fit, cells.points[near], cells.columns[near])
     peak = float(excess.max())
     toll = max(_UNSEEN_SHARE * peak, 0.5 / trust.mean() ** 0.5)
     gains = (np.maximum(excess - (toll * cells.costs).astype(np.float32), 0) ** 2).sum(axis=0)
@@ -109,6 +114,15 @@ def plan_round(fit: Fit, cells: Cells, lines: Sightlines, threshold: float) -> E
         lam=2 * toll * scale * gain / (float(lines.widths.mean()) if len(lines) else 1.0),
         mu=mu * gain**2,
     )
+
+
+def _spill(fit: Fit, points: Array, columns: Array) -> Array:
+    """(F, W) the excess at these cells that the sources beside them may account for."""
+    bins = fit.bins
+    beams = beam_powers(fit.geometry.mics, points, bins.wavenumbers, bins.matrices)[0]
+    taken = np.isin(columns, np.append(fit.anchors.rays, -1))
+    noises = fit.levels[:, -2:].sum(axis=1, keepdims=True)
+    return np.where(taken, SPILL, SPILL_ON_OBJECT) * beams / noises
 
 
 def _whitened(u: Array, inverses: Array) -> Array:

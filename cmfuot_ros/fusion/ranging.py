@@ -20,6 +20,14 @@ def array_information(fit: Fit, points: Array, phase_error: float) -> Array:
     return units.swapaxes(1, 2) @ units * (squares / phase_error**2)[:, None, None]
 
 
+def lasting_error(fit: Fit, covariances: Array, phase_error: float) -> Array:
+    """(S, 3, 3) what such phase errors add to the fit's `covariances`: no bins average them out."""
+    vague = 4 * np.eye(3) / (fit.x**2).sum(axis=1)[:, None, None]
+    errors = np.linalg.inv(array_information(fit, fit.x, phase_error) + vague)
+    heeded = np.eye(3) - covariances @ fit.anchors.priors[:, :3]
+    return heeded @ errors @ heeded.swapaxes(1, 2)
+
+
 def observed(information: Array, doubt: Array, points: Array) -> Array:
     """(S,) whether this information (S, 3, 3) fixes the range of `points` from the array."""
     squares = (points**2).sum(axis=1)

@@ -14,7 +14,7 @@ _FAINTEST = 1e-3  # of a bin's power, in the bin where a source stands out most
 def reported(placed: Placed, spectra: Array, threshold: float) -> list[Source]:
     """The sources inside the volume that are no echo, trace or part of a louder one."""
     fit = placed.fit
-    shares, margins = fit.levels[:, :-2], fit.margins(threshold)
+    shares, margins = fit.levels[:, :-2], fit.margins / threshold
     kept: list[int] = []
     for source in np.argsort(-shares.sum(axis=0)).tolist():
         if _inside(placed, source) and shares[:, source].max() >= _FAINTEST:

@@ -3,11 +3,12 @@
 import numpy as np
 
 from cmfuot_ros.arrays import Array
-from cmfuot_ros.fusion.fit import Fit, pruned
+from cmfuot_ros.fusion.fit import Anchors, Fit, fitted, needed, pruned
 from cmfuot_ros.fusion.planning import Cells, Entries, clusters, plan_round
 from cmfuot_ros.fusion.sightlines import SLACK, Sightlines
 
 _ROUNDS = 6
+_AT_ONCE = 6  # sources tried in a round, unless the eigenvalues show more
 
 
 def search(
@@ -26,9 +27,8 @@ def search(
         if entries is None:
             break
         trial = grown(fit, entries, lines, threshold, most)
-        better = len(trial) > len(fit) or (
-            len(trial) > 0 and trial.misfits.sum() < 0.8 * fit.misfits.sum()
-        )
+        gain = fit.trust @ (fit.costs - trial.costs)
+        better = len(trial) > len(fit) or gain > 0.1 * needed(len(fit.costs), True)
         if better or not plans:
             plans.append(entries)
         if not better:
@@ -39,7 +39,10 @@ def search(
 
 def grown(fit: Fit, entries: Entries, lines: Sightlines, threshold: float, most: int) -> Fit:
     """`fit` with those of the plan's sources that the data bear out."""
-    return pruned(added(fit, entries, clusters(entries)[: most - len(fit)], lines), threshold)
+    groups = clusters(entries)[: most - len(fit)]
+    if len(groups) > _AT_ONCE:
+        groups = groups[: max(_AT_ONCE, fit.bins.rank - len(fit) + 2)]
+    return pruned(added(fit, entries, groups, lines), threshold)
 
 
 def added(fit: Fit, entries: Entries, groups: list[list[int]], lines: Sightlines) -> Fit:
@@ -58,8 +61,9 @@ def added(fit: Fit, entries: Entries, groups: list[list[int]], lines: Sightlines
     powers /= np.maximum(powers.sum(axis=1, keepdims=True) / 0.9, 1)
     left = fit.levels * (1 - powers.sum(axis=1, keepdims=True))
     levels = np.concatenate([left[:, :-2], powers, left[:, -2:]], axis=1)
-    x, priors = np.concatenate([fit.x, x]), np.concatenate([fit.priors, priors])
-    return fit.refit(x, levels, priors, 12, 0.5)
+    rays = np.concatenate([fit.anchors.rays, entries.columns[[group[0] for group in groups]]])
+    anchors = Anchors(rays, np.concatenate([fit.anchors.priors, priors]))
+    return fitted(fit.geometry, fit.bins, np.concatenate([fit.x, x]), levels, anchors, 12, 0.5)
 
 
 def _centroid(points: Array, weights: Array, nearest: float) -> Array:

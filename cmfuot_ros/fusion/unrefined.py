@@ -26,7 +26,7 @@ def heaviest_cells(
     groups = [order[entries.columns[order] == ray].tolist() for ray in rays]
     groups = (groups if len(lines) else clusters(entries))[:most]
     placed = place(added(noise, entries, groups, lines), lines, solid_angle)
-    margins = placed.fit.margins(1.0)
+    margins = placed.fit.margins
     sources = []
     for source, group in enumerate(groups):
         cell, ray = entries.points[group[0]], int(entries.columns[group[0]])
