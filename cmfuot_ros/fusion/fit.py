@@ -87,8 +87,24 @@ class Fit:
         return separate(geometry.mics, geometry.radius, *data, self.x, self.levels)
 
     @cached_property
+    def counted(self) -> Array:
+        """(S,) the clearest sources, as many as the eigenvalues show.
+
+        On a real array each source's mismatch drowns the others, but leaves that count alone.
+        """
+        counted = np.zeros(len(self), bool)
+        if self.roughness > 0.5:
+            counted[np.argsort(-self._evidence * (1 + self.leads))[: self.bins.rank]] = True
+        return counted
+
+    @cached_property
     def margins(self) -> Array:
-        """(S,) the log-likelihood lost if a source were counted as noise, over what it needs."""
+        """(S,) each source's evidence over what it needs."""
+        return np.where(self.counted, _COUNTED * self._evidence, self._evidence)
+
+    @cached_property
+    def _evidence(self) -> Array:
+        """(S,) the log-likelihood lost if a source were noise, over what noise rarely reaches."""
         signals, noises, grams = self.separated
         powers, norms = self.levels[:, :-2], grams.diagonal(0, 1, 2).real
         beside = (np.abs(grams) ** 2 @ powers[..., None])[..., 0] / norms - powers * norms
@@ -98,11 +114,7 @@ class Fit:
         evidence = (rest + 1) * np.log((rest + ratios) / (rest + 1)) - np.log(ratios)
         count = len(powers)
         needs = np.where(self.anchors.rays >= 0, needed(count, True), needed(count, False))
-        margins = self.trust @ evidence / needs
-        if self.roughness > 0.5:
-            # Each source's mismatch drowns the others, but leaves the eigenvalues' count alone.
-            margins[np.argsort(-margins * (1 + self.leads))[: self.bins.rank]] *= _COUNTED
-        return margins
+        return self.trust @ evidence / needs
 
     @cached_property
     def overlaps(self) -> Array:

@@ -12,8 +12,8 @@ from cmfuot_ros.fusion.ranging import (
     OBSERVED,
     PHASE_ERROR,
     array_information,
-    lasting_error,
     observed,
+    overconfidence,
 )
 from cmfuot_ros.fusion.sightlines import Sightlines
 
@@ -56,13 +56,14 @@ def place(fit: Fit, lines: Sightlines, solid_angle: float) -> Placed:
         parts += [lines.prior(r, point, s) for r, s in zip(match.rays, match.slacks, strict=True)]
         if parts:
             priors[source, :3], priors[source, 3] = _product(parts)
+    # Trusting the array less is the same as trusting the rays more, and then the result less.
+    discounts = overconfidence(fit, phase_error)[:, None, None]
+    priors[:, :3] *= discounts
     rays = np.array([next(iter(match.rays), -1) for match in matches])
     final = fitted(geometry, fit.bins, x, fit.levels, Anchors(rays, priors), 10, 0.02)
 
     covariances = np.einsum("sisj->sij", final.covariance.reshape(count, 3, count, 3))
-    if fit.roughness:
-        doubts += lasting_error(final, covariances, phase_error)
-    covariances = covariances + doubts
+    covariances = discounts * covariances + doubts
     covariances = 0.5 * (covariances + covariances.swapaxes(1, 2))
     radial = np.einsum("si,sij,sj->s", final.x, covariances, final.x)
     ranged &= radial < (OBSERVED * (final.x**2).sum(axis=1)) ** 2

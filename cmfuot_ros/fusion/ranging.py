@@ -20,12 +20,10 @@ def array_information(fit: Fit, points: Array, phase_error: float) -> Array:
     return units.swapaxes(1, 2) @ units * (squares / phase_error**2)[:, None, None]
 
 
-def lasting_error(fit: Fit, covariances: Array, phase_error: float) -> Array:
-    """(S, 3, 3) what such phase errors add to the fit's `covariances`: no bins average them out."""
-    vague = 4 * np.eye(3) / (fit.x**2).sum(axis=1)[:, None, None]
-    errors = np.linalg.inv(array_information(fit, fit.x, phase_error) + vague)
-    heeded = np.eye(3) - covariances @ fit.anchors.priors[:, :3]
-    return heeded @ errors @ heeded.swapaxes(1, 2)
+def overconfidence(fit: Fit, phase_error: float) -> Array:
+    """(S,) how many times the fit overrates the array, since no bins average such errors out."""
+    ratios = fit.levels[:, :-2] / fit.levels[:, -2:].sum(axis=1, keepdims=True)
+    return 1 + 2 * phase_error**2 * (fit.trust @ ratios)
 
 
 def observed(information: Array, doubt: Array, points: Array) -> Array:

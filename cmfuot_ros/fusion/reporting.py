@@ -4,6 +4,7 @@ import numpy as np
 
 from cmfuot_ros.arrays import Array
 from cmfuot_ros.fusion.cells import chord
+from cmfuot_ros.fusion.echoes import echoes
 from cmfuot_ros.fusion.fit import Fit
 from cmfuot_ros.fusion.placing import Placed
 from cmfuot_ros.fusion.results import Source
@@ -15,10 +16,8 @@ def reported(placed: Placed, spectra: Array, threshold: float) -> list[Source]:
     """The sources inside the volume that are no echo, trace or part of a louder one."""
     fit = placed.fit
     shares, margins = fit.levels[:, :-2], fit.margins / threshold
-    kept: list[int] = []
-    for source in np.argsort(-shares.sum(axis=0)).tolist():
-        if _inside(placed, source) and shares[:, source].max() >= _FAINTEST:
-            kept.append(source)
+    real = ~echoes(fit) & (shares.max(axis=0) >= _FAINTEST)
+    kept = [source for source in np.flatnonzero(real).tolist() if _inside(placed, source)]
     return [
         Source(
             position=fit.x[source] + fit.geometry.centre,

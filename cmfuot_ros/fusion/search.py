@@ -3,6 +3,7 @@
 import numpy as np
 
 from cmfuot_ros.arrays import Array
+from cmfuot_ros.fusion.echoes import echoes
 from cmfuot_ros.fusion.fit import Anchors, Fit, fitted, needed, pruned
 from cmfuot_ros.fusion.planning import Cells, Entries, clusters, plan_round
 from cmfuot_ros.fusion.sightlines import SLACK, Sightlines
@@ -28,7 +29,8 @@ def search(
             break
         trial = grown(fit, entries, lines, threshold, most)
         gain = fit.trust @ (fit.costs - trial.costs)
-        better = len(trial) > len(fit) or gain > 0.1 * needed(len(fit.costs), True)
+        settled = len(trial) <= len(fit) and gain > 0.1 * needed(len(fit.costs), True)
+        better = settled or (~echoes(trial)).sum() > (~echoes(fit)).sum()
         if better or not plans:
             plans.append(entries)
         if not better:
@@ -39,9 +41,14 @@ def search(
 
 def grown(fit: Fit, entries: Entries, lines: Sightlines, threshold: float, most: int) -> Fit:
     """`fit` with those of the plan's sources that the data bear out."""
-    groups = clusters(entries)[: most - len(fit)]
+    groups, room = clusters(entries), most - len(fit)
     if len(groups) > _AT_ONCE:
-        groups = groups[: max(_AT_ONCE, fit.bins.rank - len(fit) + 2)]
+        room = min(room, max(_AT_ONCE, fit.bins.rank - len(fit) + 2))
+    if len(groups) > room:  # echoes must not crowd out an object that has no source yet
+        firsts = {entries.columns[group[0]]: group for group in reversed(groups)}
+        free = [group for ray, group in firsts.items() if ray not in (-1, *fit.anchors.rays)]
+        rank = {group[0]: place / (3 if group in free else 1) for place, group in enumerate(groups)}
+        groups = sorted(groups, key=lambda group: rank[group[0]])[:room]
     return pruned(added(fit, entries, groups, lines), threshold)
 
 
