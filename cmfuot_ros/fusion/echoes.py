@@ -10,7 +10,9 @@ from cmfuot_ros.arrays import Array
 from cmfuot_ros.fusion.fit import Fit
 
 _REVERBERANT = 0.2  # the fit's roughness, below which there are no echoes to speak of
-_COHERENT = 0.12  # squared coherence; sources of their own stay below this in simulated rooms
+# Squared coherences. Sources of their own stay below the first in simulated rooms, and one that is
+# alone on a detected object gets the benefit of the doubt up to the second.
+_COHERENT, _COHERENT_ON_OBJECT = 0.12, 0.16
 _AS_LOUD = 0.6  # with this share of the other's power, it may be a second loudspeaker
 # Late echoes are not coherent. Their margins stay under this share of the best one's,
 _FAINT = 0.17
@@ -25,8 +27,20 @@ def echoes(fit: Fit) -> Array:
     powers = signals.diagonal(0, 1, 2).real
     weights = fit.levels[:, :-2] / (len(powers) * shares + 1e-300) / powers
     coherences = np.einsum("fs,fst,ft->st", weights, np.abs(signals) ** 2, 1 / powers)
-    clear = margins > _CLEAR
-    louder = shares[:, None] < np.where(fit.leads | clear, _AS_LOUD, 1.0)[:, None] * shares
-    repeats = (louder & (coherences > _COHERENT + 1 / fit.bins.snapshots)).any(axis=1)
-    faint = (margins < np.clip(_FAINT * margins.max(), _PLAIN, _CLEAR)) & (shares < shares.max())
-    return np.where(fit.leads, repeats & ~clear, repeats | faint) & ~fit.counted
+    coherences -= 1 / fit.bins.snapshots
+    plain = np.clip(_FAINT * margins.max(), _PLAIN, _CLEAR)
+    rays = fit.anchors.rays.tolist()
+    real: list[int] = []
+    for source in np.argsort(-shares).tolist():
+        clear = margins[source] > _CLEAR
+        louder = [other for other in real if shares[source] < _AS_LOUD * shares[other]]
+        if rays[source] not in (-1, *(rays[other] for other in real)):
+            limit = _COHERENT_ON_OBJECT if margins[source] > _PLAIN else _COHERENT
+            echo = not clear and (coherences[source, louder] > limit).any()
+        else:
+            others = louder if clear else shares > shares[source]
+            echo = (coherences[source, others] > _COHERENT).any()
+            echo |= bool(real) and margins[source] < plain
+        if fit.counted[source] or not echo:
+            real.append(source)
+    return ~np.isin(np.arange(len(fit)), real)

@@ -112,9 +112,11 @@ class Fit:
         ratios = signals.diagonal(0, 1, 2).real / (noises.diagonal(0, 1, 2).real * floors)
         ratios, rest = np.maximum(ratios, 1), len(self.geometry.mics) - len(self)
         evidence = (rest + 1) * np.log((rest + ratios) / (rest + 1)) - np.log(ratios)
-        count = len(powers)
-        needs = np.where(self.anchors.rays >= 0, needed(count, True), needed(count, False))
-        return self.trust @ evidence / needs
+        evidence *= self.trust[:, None]
+        count, seen = len(powers), self.anchors.rays >= 0
+        broad = evidence.sum(axis=0) / np.where(seen, needed(count, True), needed(count, False))
+        tonal = np.where(seen, needed(1, True), needed(1, False)) + 2 * np.log(count)
+        return np.maximum(broad, evidence.max(axis=0) / tonal)
 
     @cached_property
     def overlaps(self) -> Array:

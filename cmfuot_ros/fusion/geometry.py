@@ -77,6 +77,21 @@ class Geometry:
             points, solid_angle = self.middle[None], angle**2
         return Lattice(self.snapped(points), solid_angle, coarseness)
 
+    def surroundings(self, wavenumber: float, most: int) -> Array:
+        """At most `most` points in all directions, as far away as the volume is."""
+        flat = self.dimensions < 3  # then one side sounds like the other
+        count = min(int((7 if flat else 14) / self.angle(wavenumber) ** 2), most)
+        heights = 1 - (np.arange(count) + 0.5) * (1 if flat else 2) / count
+        rings = np.sqrt(1 - heights**2) * np.exp(1j * np.pi * (3 - 5**0.5) * np.arange(count))
+        side = 1 if self.middle @ self.axes[0] >= 0 else -1
+        return self.reach * np.column_stack([side * heights, rings.real, rings.imag]) @ self.axes
+
+    def mirrored(self, point: Array) -> Array:
+        """The other point of the volume that a flat array hears alike; if there is none, `point`."""
+        image = point - 2 * (point @ self.axes[0]) * self.axes[0]
+        inside = self.dimensions == 2 and ((self.box[0] <= image) & (image <= self.box[1])).all()
+        return image if inside else point
+
     def snapped(self, points: Array) -> Array:
         """The centre of the nearest cell to each point."""
         return snap(points, self.box, self.step)

@@ -63,6 +63,9 @@ def place(fit: Fit, lines: Sightlines, solid_angle: float) -> Placed:
     final = fitted(geometry, fit.bins, x, fit.levels, Anchors(rays, priors), 10, 0.02)
 
     covariances = np.einsum("sisj->sij", final.covariance.reshape(count, 3, count, 3))
+    for source in np.flatnonzero(rays < 0):
+        offset = geometry.mirrored(final.x[source]) - final.x[source]
+        doubts[source] += 0.5 * np.outer(offset, offset)
     covariances = discounts * covariances + doubts
     covariances = 0.5 * (covariances + covariances.swapaxes(1, 2))
     radial = np.einsum("si,sij,sj->s", final.x, covariances, final.x)

@@ -41,6 +41,11 @@ class Cells(NamedTuple):
     def at(cls, points: Array, lines: Sightlines) -> "Cells":
         return cls(points, *lines.cheapest(points))
 
+    def plus(self, points: Array, lines: Sightlines) -> "Cells":
+        if not len(points):
+            return self
+        return Cells(*map(np.concatenate, zip(self, self.at(points, lines), strict=True)))
+
 
 def plan_round(fit: Fit, cells: Cells, lines: Sightlines, threshold: float) -> Entries | None:
     """The plan for what `fit` leaves unexplained, or None if nothing stands out.

@@ -10,6 +10,8 @@ from cmfuot_ros.fusion.placing import Placed
 from cmfuot_ros.fusion.results import Source
 
 _FAINTEST = 1e-3  # of a bin's power, in the bin where a source stands out most
+# A fit is poor if what it leaves is this far from noise, and it explains under this share.
+_MISFIT, _EXPLAINED = 0.2, 0.5
 
 
 def reported(placed: Placed, spectra: Array, threshold: float) -> list[Source]:
@@ -60,6 +62,11 @@ def excluded(source: Source, boxes: Array, centre: Array) -> bool:
 def doubts(fit: Fit, sources: list[Source], coarseness: float, most: int) -> tuple[str, ...]:
     """What the user should know of this result."""
     found = []
+    if fit.excess > _MISFIT and fit.shares.sum() < _EXPLAINED:
+        found.append(
+            "the sound fits the array poorly, so sources may be missed or misplaced: check the "
+            "geometry, the order of the channels and the speed of sound, unless echoes drown it"
+        )
     if len(sources) > most:
         found.append(f"more than max_sources, {most}, were heard: only the loudest are given")
     if coarseness > 2:

@@ -9,6 +9,8 @@ from cmfuot_ros.fusion.planning import Cells, Entries, clusters, plan_round
 from cmfuot_ros.fusion.sightlines import SLACK, Sightlines
 
 _ROUNDS = 6
+_ONE_SOUND, _FEW_SOUNDS = 0.35, 0.1  # the excess misfit that they make if they are left out
+_MOST_BEAMS = 200_000  # directions around the array times bins
 _AT_ONCE = 6  # sources tried in a round, unless the eigenvalues show more
 
 
@@ -17,26 +19,39 @@ def search(
 ) -> tuple[Fit, list[Entries]]:
     """Add up to `most` sources to `fit`, round after round; also returns each round's plan."""
     plans: list[Entries] = []
-    for _ in range(_ROUNDS):
-        if len(fit) >= most:
-            break
-        choice = cells
-        if len(fit):
-            extra = Cells.at(_in_line(fit, lines), lines)
-            choice = Cells(*(np.concatenate(pair) for pair in zip(cells, extra, strict=True)))
-        entries = plan_round(fit, choice, lines, threshold)
-        if entries is None:
-            break
-        trial = grown(fit, entries, lines, threshold, most)
-        gain = fit.trust @ (fit.costs - trial.costs)
-        settled = len(trial) <= len(fit) and gain > 0.1 * needed(len(fit.costs), True)
-        better = settled or (~echoes(trial)).sum() > (~echoes(fit)).sum()
-        if better or not plans:
+    around = False
+    for number in range(_ROUNDS):
+        if number and not around and _may_come_from_outside(fit):
+            highest, count = fit.bins.wavenumbers.max(), _MOST_BEAMS // len(fit.levels)
+            cells, around = cells.plus(fit.geometry.surroundings(highest, count), lines), True
+        entries = plan_round(fit, cells.plus(_in_line(fit, lines), lines), lines, threshold)
+        trial = grown(fit, entries, lines, threshold, most) if entries else fit
+        better = _is_better(trial, fit)
+        if entries and (better or not plans):
             plans.append(entries)
-        if not better:
+        if better:
+            fit = trial
+        if len(fit) >= most or not (better or number == 0 and _may_come_from_outside(fit)):
             break
-        fit = trial
     return fit, plans
+
+
+def _may_come_from_outside(fit: Fit) -> bool:
+    """A sound outside the volume hides those inside, and its side lobes pass for unseen ones."""
+    if fit.roughness < 0.1:
+        return False
+    if fit.excess > (_ONE_SOUND if fit.shares.sum() > 0.5 else _FEW_SOUNDS):
+        return True
+    return bool((~fit.leads & ~echoes(fit)).any())
+
+
+def _is_better(trial: Fit, fit: Fit) -> bool:
+    """A round that only adds echoes is not worth its time."""
+    if trial is fit:
+        return False
+    if len(trial) <= len(fit):
+        return bool(fit.trust @ (fit.costs - trial.costs) > 0.1 * needed(len(fit.costs), True))
+    return (~echoes(trial)).sum() > (~echoes(fit)).sum() or trial.excess < 0.5 * fit.excess
 
 
 def grown(fit: Fit, entries: Entries, lines: Sightlines, threshold: float, most: int) -> Fit:
@@ -85,6 +100,8 @@ def _in_line(fit: Fit, lines: Sightlines) -> Array:
 
     That trace shows only very near the line of sight, between the cells of the usual working set.
     """
+    if not len(fit):
+        return fit.x
     points = [0.8 * fit.x, 1.25 * fit.x]
     if len(lines):  # where each ray passes nearest to each line of sight
         x, along = fit.x, fit.x @ lines.directions.T
