@@ -7,6 +7,7 @@ CMF takes about a second a run, so its results are kept in ~/.cache/cmfuot-exper
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -78,8 +79,9 @@ def _sweep(trials: list[Trial], tick: Callable[[int], object]) -> dict[str, Arra
     sweep = {name: np.empty((len(_MUS), len(_LAMS))) for name in (PAPER, REFINED)}
     for row, column in np.ndindex(len(_MUS), len(_LAMS)):
         for name, errors in sweep.items():
-            tuning = {"lam": _LAMS[column], "mu": _MUS[row], "refine": name == REFINED}
-            errors[row, column] = _rms(trials, Localizer(trials[0].mics, GRID, **tuning))
+            lam, mu, refine = _LAMS.item(column), _MUS.item(row), name == REFINED
+            localizer = Localizer(trials[0].mics, GRID, lam=lam, mu=mu, refine=refine)
+            errors[row, column] = _rms(trials, localizer)
         tick(len(trials))
     return sweep
 
@@ -90,7 +92,7 @@ def _report_sweep(path: Path, trials: list[Trial], sweep: dict[str, Array]) -> N
     lam, mu = np.median([(plan.lam, plan.mu) for plan in plans], axis=0)
     marks = {"automatic": (lam, mu), "the paper's": (PAPER_LAM, PAPER_MU)}
     plots.sweep(path, _LAMS, _MUS, sweep, marks, len(trials))
-    fixed = {"lam": PAPER_LAM, "mu": PAPER_MU}
+    fixed: dict[str, Any] = {"lam": PAPER_LAM, "mu": PAPER_MU}
     rows = [
         [name, f"{marks[name][0]:.3g}", f"{marks[name][1]:.3g}"]
         + [figures(_rms(trials, Localizer(mics, GRID, refine=on, **given))) for on in (False, True)]

@@ -51,8 +51,14 @@ def r3vival7(data: Path, seed: int = 0) -> Iterator[tuple[KnownScene, KnownScene
         window = heard(0.5 * samples / np.abs(samples).max(), rate, mics, settings)
         truth = np.array([[float(row[axis]) for axis in "xyz"]])
         objects = np.concatenate([truth, _turned(truth, 25), _turned(truth, -25)])
-        above, aside = virtual_view(rng, _ABOVE, objects), virtual_view(rng, _turned(truth, 60)[0], truth)
-        yield KnownScene(window, (above,), settings, truth), KnownScene(window, (aside,), settings, truth)
+        above, aside = (
+            virtual_view(rng, _ABOVE, objects),
+            virtual_view(rng, _turned(truth, 60)[0], truth),
+        )
+        yield (
+            KnownScene(window, (above,), settings, truth),
+            KnownScene(window, (aside,), settings, truth),
+        )
 
 
 def respeaker4(data: Path, seed: int = 0, seconds: float = 1.0) -> Iterator[KnownScene]:

@@ -43,7 +43,12 @@ def clouds(path: Path, trial: Trial, estimates: dict[str, tuple[Array, Array]]) 
     for column, (name, (points, powers)) in enumerate(estimates.items()):
         above, side = panels[column :: len(estimates)]
         for axes, up in ((above, 1), (side, 2)):
-            dots = {"color": _BLUE, "alpha": 0.55, "linewidths": 0, "label": "a cell; area is power"}
+            dots = {
+                "color": _BLUE,
+                "alpha": 0.55,
+                "linewidths": 0,
+                "label": "a cell; area is power",
+            }
             axes.scatter(*points[:, [0, up]].T, s=3 + 260 * powers, **dots)
             axes.scatter(*trial.sources[:, [0, up]].T, 130, _RED, marker="+", label="a true source")
             limits = np.array([GRID.lower - 0.04, GRID.upper + 0.04]).T

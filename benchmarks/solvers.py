@@ -109,7 +109,9 @@ def clean_sc(first: Trial, grid: Grid) -> Timed:
         result = acoular.BeamformerCleansc(freq_data=spectra, steer=steer).result
         maps = np.column_stack([result[index] for index in range(len(frequencies))])
         held = maps.sum(axis=1) > 0
-        lobes = cluster(trial.mics, points[held], maps[held], frequencies, 343.0, len(trial.sources))
+        lobes = cluster(
+            trial.mics, points[held], maps[held], frequencies, 343.0, len(trial.sources)
+        )
         return Answer(np.array([position for position, _ in lobes]))
 
     return run

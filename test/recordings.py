@@ -124,16 +124,18 @@ def write_sqlite(path, messages):
 
 def write_ros1(path, messages, compression=None):
     """With Noetic's types: a seq in each header, and capitals in CameraInfo."""
-    path, noetic, connections = path.with_suffix(".bag"), get_typestore(Stores.ROS1_NOETIC), {}
+    path, stores, connections = path.with_suffix(".bag"), {}, {}
     writer = Writer(path)
     if compression:
         writer.set_compression(Writer.CompressionFormat[compression])
     with writer:
         for topic, kind, time, fields in messages:
-            store = store_of(kind)
-            if topic not in connections:
-                noetic.register({k: v for k, v in store.fielddefs.items() if k not in noetic.types})
+            if topic not in connections:  # two audio packages share their types' names
+                noetic = stores[topic] = get_typestore(Stores.ROS1_NOETIC)
+                known = store_of(kind).fielddefs
+                noetic.register({k: v for k, v in known.items() if k not in noetic.types})
                 connections[topic] = writer.add_connection(topic, kind, typestore=noetic)
+            noetic = stores[topic]
             if kind == CAMERA_INFO_TYPE:
                 fields = {k.upper() if len(k) == 1 else k: v for k, v in fields.items()}
             data = noetic.serialize_ros1(fill(noetic, kind, fields), kind)

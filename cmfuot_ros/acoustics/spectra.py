@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -48,15 +49,11 @@ class Tally(NamedTuple):
     def of(cls, frames: Frames) -> Tally:
         sums = np.concatenate([frames.sums.real, frames.sums.imag], dtype=float)
         levels = frames.levels.astype(float)
-        return cls(
-            len(levels),
-            *(part.sum(axis=0).astype(float) for part in frames[3:]),
-            sums.T @ sums,
-            levels.T @ levels,
-        )
+        totals = (part.sum(axis=0).astype(float) for part in frames[3:])
+        return cls._make([len(levels), *totals, sums.T @ sums, levels.T @ levels])
 
     def plus(self, other: Tally) -> Tally:
-        return Tally(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+        return Tally._make(map(operator.add, self, other))
 
     def snapshots(self, used: Array) -> int:
         """How many equally loud frames the sound is worth: a clap fills only a few."""

@@ -89,7 +89,7 @@ class _Fit:
         goal = max(self.least_slope, ease * (start - weights @ rows).max())
         while True:
             slopes = start - weights @ rows
-            best = slopes.argmax(keepdims=True)
+            best = slopes.argmax(axis=0, keepdims=True)
             if slopes[best] <= goal:
                 break
             wider, wider_rows = np.append(support, best), np.vstack([rows, gram(best)])

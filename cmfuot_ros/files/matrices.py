@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import struct
 import warnings
 import zipfile
+import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +18,7 @@ from cmfuot_ros.arrays import Array
 from cmfuot_ros.errors import InputError
 
 MOST_NUMBERS = 100_000_000  # in one array
+_COMPRESSED, _NUMBERS = 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}  # MATLAB's types of element
 
 Shapes = dict[str, tuple[int, ...]]
 
@@ -49,10 +52,36 @@ def read_arrays(file: Path, names: Collection[str]) -> dict[str, Array]:
             raise InputError(f"{name} has shape {shape}: the limit is {MOST_NUMBERS:,} numbers")
     with _decoding(file):
         if _is_matlab(file):
+            _check_types(file.read_bytes())
             arrays = loadmat(file, variable_names=list(shapes))
             return {name: arrays[name] for name in shapes}
         with np.load(file, allow_pickle=False) as archive:
             return {name: archive[name] for name in shapes}
+
+
+def _check_types(content: bytes) -> None:
+    """SciPy crashes the process on numbers of an unknown type, so they are looked for first."""
+    order = {b"IM": "<", b"MI": ">"}.get(content[126:128])
+    for kind, body in _elements(content[128:], order) if order else ():  # version 4 has no tags
+        if kind == _COMPRESSED:
+            body = zlib.decompressobj().decompress(body, 16 * MOST_NUMBERS + 4096)[8:]
+        kinds = [kind for kind, _ in _elements(body, order)]
+        flags = struct.unpack_from(f"{order}I", body, 8)[0]
+        if 6 <= flags & 0xFF <= 15:  # a numeric array: flags, shape, name, then one or two parts
+            parts = 2 if flags & 0x800 else 1
+            if len(kinds) != 3 + parts or not _NUMBERS.issuperset(kinds[3:]):
+                raise ValueError("an array's numbers are of no known type")
+
+
+def _elements(content: bytes, order: str | None) -> Iterator[tuple[int, bytes]]:
+    """The type and content of each element of a version 5 file."""
+    at = 0
+    while at + 8 <= len(content):
+        kind, size = struct.unpack_from(f"{order}II", content, at)
+        if kind >> 16:  # a small one lies within its tag
+            kind, size = kind & 0xFFFF, 0
+        yield kind, content[at + 8 : at + 8 + size]
+        at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
 
 
 def _is_matlab(file: Path) -> bool:

@@ -126,9 +126,9 @@ def _check_size(text: str) -> None:
     nest: list[list[Any]] = []  # each open collection's anchor, the count at its start, its levels
     count = 0
     for event in yaml.parse(text, _Loader):
-        line = f"line {event.start_mark.line + 1}"
-        if getattr(event, "tag", None) not in (None, "tag:yaml.org,2002:str"):
-            raise InputError(f"{line}: YAML tags such as {event.tag} are not read")
+        line = f"line {event.start_mark.line + 1 if event.start_mark else 1}"
+        if (tag := getattr(event, "tag", None)) not in (None, "tag:yaml.org,2002:str"):
+            raise InputError(f"{line}: YAML tags such as {tag} are not read")
         levels = 0
         if isinstance(event, yaml.CollectionStartEvent):
             nest.append([event.anchor, count, 0])
@@ -182,4 +182,5 @@ for _kind, _pattern in (
     (float, r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?$"),
 ):
     _Loader.add_implicit_resolver(f"!{_kind.__name__}", re.compile(_pattern), "-+.0123456789")
-    _Loader.add_constructor(f"!{_kind.__name__}", lambda _, node, kind=_kind: kind(node.value))
+_Loader.add_constructor("!int", lambda _, node: int(node.value))
+_Loader.add_constructor("!float", lambda _, node: float(node.value))

@@ -104,11 +104,10 @@ def _array_alone(fit: Fit, floors: Array) -> tuple[Array, Array]:
     A chart holds the turn from the source's direction and, along that direction, the fall in
     inverse range times the volume's reach. The array's likelihood is nearly Gaussian there.
     """
-    count, eye = len(fit), np.eye(3)
+    eye = np.eye(3)
     x, priors = fit.x, fit.anchors.priors[:, :3]
     squares = (x * x).sum(axis=1)[:, None, None]
-    blocks = np.einsum("sisj->sij", fit.covariance.reshape(count, 3, count, 3))
-    posterior = np.linalg.inv(blocks)
+    posterior = np.linalg.inv(fit.blocks)
     pull = posterior @ fit.step[..., None] - priors @ (fit.anchors.priors[:, 3] - x)[..., None]
     outward = x[:, :, None] * x[:, None, :] / squares
     chart = np.sqrt(squares) * (eye - outward) + squares / fit.geometry.reach * outward

@@ -30,7 +30,7 @@ class Bins:
 
     @cached_property
     def rank(self) -> int:
-        """How many sources a clear gap in the eigenvalues shows; 0 if there is none, as in rooms."""
+        """How many sources a clear gap in the eigenvalues shows; 0 with none, as in rooms."""
         most = int(min(self.matrices.shape[1], self.snapshots)) // 4
         few = self.matrices[:: -(-len(self.matrices) // 4)]
         values = np.linalg.eigvalsh(few)[:, ::-1][:, : most + 1]
@@ -86,7 +86,7 @@ def prepare(
 
 
 def _diffuse(mics: Array, wavenumbers: Array) -> Array | None:
-    """The coherence of reverberation, or None where microphones lie so far apart that it is white."""
+    """The coherence of reverberation; None if the microphones are too far apart to share any."""
     if len(mics) < 4:  # too few to tell it from a source
         return None
     squares = (mics**2).sum(axis=1)

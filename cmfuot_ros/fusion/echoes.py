@@ -7,7 +7,7 @@ misjudges. What gives it away is that it carries a louder source's signal.
 import numpy as np
 
 from cmfuot_ros.arrays import Array
-from cmfuot_ros.fusion.fit import Fit
+from cmfuot_ros.fusion.fit import SPILL, Fit
 
 _REVERBERANT = 0.2  # the fit's roughness, below which there are no echoes to speak of
 # Squared coherences. Sources of their own stay below the first in simulated rooms, and one that is
@@ -20,7 +20,7 @@ _PLAIN, _CLEAR = 2.0, 5.0  # held between these two
 
 
 def echoes(fit: Fit) -> Array:
-    """(S,) whether each sound is taken for an echo."""
+    """(S,) whether each sound is taken for an echo, or for a trace of what the model misses."""
     if fit.roughness < _REVERBERANT or len(fit) < 2:
         return np.zeros(len(fit), bool)
     signals, shares, margins = fit.separated[0], fit.shares, fit.margins
@@ -28,6 +28,8 @@ def echoes(fit: Fit) -> Array:
     weights = fit.levels[:, :-2] / (len(powers) * shares + 1e-300) / powers
     coherences = np.einsum("fs,fst,ft->st", weights, np.abs(signals) ** 2, 1 / powers)
     coherences -= 1 / fit.bins.snapshots
+    ratios = fit.levels[:, :-2] / (fit.levels[:, :-2].max(axis=1, keepdims=True) + 1e-300)
+    traces = (weights * powers * ratios).sum(axis=0) < np.where(fit.leads, 0.3, 1) * SPILL
     plain = np.clip(_FAINT * margins.max(), _PLAIN, _CLEAR)
     rays = fit.anchors.rays.tolist()
     real: list[int] = []
@@ -41,6 +43,6 @@ def echoes(fit: Fit) -> Array:
             others = louder if clear else shares > shares[source]
             echo = (coherences[source, others] > _COHERENT).any()
             echo |= bool(real) and margins[source] < plain
-        if fit.counted[source] or not echo:
+        if not traces[source] and (fit.counted[source] or not echo):
             real.append(source)
     return ~np.isin(np.arange(len(fit)), real)

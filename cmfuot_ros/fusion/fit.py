@@ -41,7 +41,7 @@ class Fit:
     x: Array  # (S, 3)
     levels: Array  # (F, S + 2)
     anchors: Anchors
-    covariance: Array  # (3S, 3S)
+    blocks: Array  # (S, 3, 3) each position's covariance
     step: Array  # (S, 3)
     misfits: Array  # (F,)
     costs: Array  # (F,)

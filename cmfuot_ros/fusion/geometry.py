@@ -87,7 +87,7 @@ class Geometry:
         return self.reach * np.column_stack([side * heights, rings.real, rings.imag]) @ self.axes
 
     def mirrored(self, point: Array) -> Array:
-        """The other point of the volume that a flat array hears alike; if there is none, `point`."""
+        """The other point of the volume that a flat array hears alike, or else `point` itself."""
         image = point - 2 * (point @ self.axes[0]) * self.axes[0]
         inside = self.dimensions == 2 and ((self.box[0] <= image) & (image <= self.box[1])).all()
         return image if inside else point

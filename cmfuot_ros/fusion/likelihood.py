@@ -259,7 +259,7 @@ def score(
         tolerance: stop once a step would gain less log-likelihood.
 
     Returns:
-        The positions' covariance (3S, 3S) and remaining step (S, 3); each bin's misfit, which is
+        Each position's covariance (S, 3, 3) and remaining step (S, 3); each bin's misfit, which is
         1 / snapshots if the model is right, and cost, which is minus a snapshot's log-likelihood;
         and Q and QS.
     """
@@ -312,7 +312,11 @@ def score(
                     change -= systems[f, P + i, j] * step[j // 3, j % 3]
                 least = max(0.1 * levels[f, i], _LEAST_NOISE) if i == S else 0.0
                 levels[f, i] = min(max(levels[f, i] + change, least), _MOST_LEVEL)
-    return joint[:, P : 2 * P].copy(), step, misfits, costs, Q, QS
+    blocks = np.empty((S, 3, 3))
+    for i in range(P):
+        for b in range(3):
+            blocks[i // 3, i % 3, b] = joint[i, P + i - i % 3 + b]
+    return blocks, step, misfits, costs, Q, QS
 
 
 @kernel

@@ -161,7 +161,7 @@ class Localizer:
     def _first_plan(
         self, noise: Fit, covariance: Covariance, rays: Rays, cells: Cells, lines: Sightlines
     ) -> list[Entries]:
-        """The plan with the paper's settings; none if those left open cannot be set from the data."""
+        """The plan with the paper's settings; none if the data cannot set those left open."""
         geometry, bins = self._geometry, noise.bins
         lam, mu, wanted = self._lam, self._mu, rays.weights / (rays.weights.sum() or 1.0)
         if lam is None or mu is None or not len(rays):

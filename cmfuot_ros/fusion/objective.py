@@ -62,7 +62,7 @@ class Objective:
         for start in range(0, total, stride):
             lines = start, min(start + stride, total)
             cells, points, rows, columns = candidates(
-                corner, grid.step, grid.shape, lines, *self._rays, *bounds
+                corner, grid.step, grid.shape, lines, self.origins, self.directions, *bounds
             )
             if not len(cells):
                 continue

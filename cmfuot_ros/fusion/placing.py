@@ -1,5 +1,6 @@
 """The last refinement: each source with the rays that it belongs to."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,17 +8,19 @@ import numpy as np
 from cmfuot_ros.arrays import Array
 from cmfuot_ros.fusion.association import Match, associate
 from cmfuot_ros.fusion.fit import Anchors, Fit, fitted
+from cmfuot_ros.fusion.geometry import Geometry
 from cmfuot_ros.fusion.ranging import (
-    AIM_ERROR,
     OBSERVED,
     PHASE_ERROR,
     array_information,
-    observed,
     overconfidence,
+    range_errors,
 )
 from cmfuot_ros.fusion.sightlines import Sightlines
 
 _CLOSE = 0.5  # m; a small array in a room believes that far sources are nearer than this
+_WORTHLESS = 0.5  # a range with this relative error is no better than the volume's middle
+_SHARP = 0.03  # rad; a box that is narrower gives a better direction than a small array
 
 
 class Placed(NamedTuple):
@@ -28,31 +31,31 @@ class Placed(NamedTuple):
 
 
 def place(fit: Fit, lines: Sightlines, solid_angle: float) -> Placed:
-    """Give each source its rays and refine it; if its range is unknown, put it mid-way."""
+    """Give each source its rays and refine it; if nothing tells its range, put it mid-way."""
     count, geometry = len(fit), fit.geometry
     phase_error = min(max(0.5 * fit.roughness, 1e-4), PHASE_ERROR)
     matches = associate(fit, lines, solid_angle, array_information(fit, fit.x, phase_error))
-
-    points = np.array([match.point for match in matches])
-    distances = np.sqrt((points**2).sum(axis=1, keepdims=True)) + 1e-12
-    points *= np.maximum(min(_CLOSE, geometry.reach) / distances, 1)
-    cautious = array_information(fit, points, PHASE_ERROR)
-    for source, match in enumerate(matches):
-        for ray in match.rays:
-            cautious[source] += lines.prior(ray, points[source], AIM_ERROR)[0]
     doubts = np.array([match.doubt for match in matches])
-    ranged = observed(cautious, doubts, points)
+    points = np.array([match.point for match in matches])
+    vagueness = range_errors(fit, lines, matches, points, min(_CLOSE, geometry.reach))
+    ranged = vagueness < OBSERVED
+    if not ranged.all():
+        vagueness = range_errors(fit, lines, matches, points, geometry.reach)
 
     x, priors = fit.x.copy(), np.zeros((count, 4, 3))
+    unranged = {}  # each one's viewpoint, and the standard deviation of its range
     for source, match in enumerate(matches):
         point, parts = match.point, []
+        distance = math.hypot(*point)
         if not ranged[source]:
-            point, axis, sigma = _mid_way(fit, source, match, lines)
-            x[source] *= np.linalg.norm(point) / np.linalg.norm(x[source])
-            parts.append((np.outer(axis, axis) / (0.01 * sigma) ** 2, point))
-            doubts[source] += sigma**2 * np.outer(axis, axis)
-        elif match.rays and np.linalg.norm(point - x[source]) > OBSERVED * distances[source, 0]:
-            x[source] *= distances[source, 0] / np.linalg.norm(x[source])
+            origin = _viewpoint(x[source], match, lines)
+            sigma = vagueness[source] * max(distance, geometry.reach)
+            if vagueness[source] > _WORTHLESS:
+                point, axis, sigma = _mid_way(geometry, origin, point)
+                parts.append((np.outer(axis, axis) / (0.01 * sigma) ** 2, point))
+            unranged[source] = origin, sigma
+        if parts or math.dist(point, x[source]) > OBSERVED * distance:
+            x[source] *= math.hypot(*point) / math.hypot(*x[source])
         parts += [lines.prior(r, point, s) for r, s in zip(match.rays, match.slacks, strict=True)]
         if parts:
             priors[source, :3], priors[source, 3] = _product(parts)
@@ -62,26 +65,34 @@ def place(fit: Fit, lines: Sightlines, solid_angle: float) -> Placed:
     rays = np.array([next(iter(match.rays), -1) for match in matches])
     final = fitted(geometry, fit.bins, x, fit.levels, Anchors(rays, priors), 10, 0.02)
 
-    covariances = np.einsum("sisj->sij", final.covariance.reshape(count, 3, count, 3))
-    for source in np.flatnonzero(rays < 0):
+    for source, (origin, sigma) in unranged.items():
+        sight = final.x[source] - origin
+        doubts[source] += sigma**2 * np.outer(sight, sight) / (sight @ sight + 1e-12)
+    for source in np.flatnonzero(rays < 0).tolist():
         offset = geometry.mirrored(final.x[source]) - final.x[source]
         doubts[source] += 0.5 * np.outer(offset, offset)
-    covariances = discounts * covariances + doubts
+    covariances = discounts * final.blocks + doubts
     covariances = 0.5 * (covariances + covariances.swapaxes(1, 2))
     radial = np.einsum("si,sij,sj->s", final.x, covariances, final.x)
     ranged &= radial < (OBSERVED * (final.x**2).sum(axis=1)) ** 2
     return Placed(final, matches, covariances, ranged)
 
 
-def _mid_way(fit: Fit, source: int, match: Match, lines: Sightlines) -> tuple[Array, Array, float]:
-    """The middle of a source's line of sight in the volume, its axis, and a sigma that spans it."""
-    origin, axis = np.zeros(3), fit.x[source] / np.linalg.norm(fit.x[source])
-    if match.rays and abs(axis @ lines.directions[match.rays[0]]) > 0.95:
-        origin, axis = lines.origins[match.rays[0]], lines.directions[match.rays[0]]
-    near, far = fit.geometry.chord(origin, axis)
+def _viewpoint(x: Array, match: Match, lines: Sightlines) -> Array:
+    """The camera, if it looks the array's way and knows the direction better; else the array."""
+    for ray in match.rays[:1]:
+        if x @ lines.directions[ray] > 0.95 * math.hypot(*x) and lines.halves[ray].max() < _SHARP:
+            return np.asarray(lines.origins[ray])
+    return np.zeros(3)
+
+
+def _mid_way(geometry: Geometry, origin: Array, point: Array) -> tuple[Array, Array, float]:
+    """The middle of a line of sight in the volume, its axis, and a sigma that spans it."""
+    axis = (point - origin) / (math.dist(point, origin) + 1e-12)
+    near, far = geometry.chord(origin, axis)
     if near >= far:
-        near, far = 0.0, 2 * fit.geometry.reach
-    middle = max(0.5 * (near + far), fit.geometry.nearest)
+        near, far = 0.0, 2 * geometry.reach
+    middle = max(0.5 * (near + far), geometry.nearest)
     return origin + middle * axis, axis, 0.5 * max(far - near, middle)
 
 

@@ -59,7 +59,7 @@ def plan_round(fit: Fit, cells: Cells, lines: Sightlines, threshold: float) -> E
     white = not len(fit) and not bins.bases.size
     if white:
         excess = beam_powers(mics, cells.points, bins.wavenumbers, bins.matrices)[0] - 1
-        trust = np.full(count, bins.snapshots)
+        trust = bins.snapshots
     else:
         forms = np.array([fit.QS @ fit.Q, fit.Q])
         if bins.bases.size:
@@ -69,18 +69,17 @@ def plan_round(fit: Fit, cells: Cells, lines: Sightlines, threshold: float) -> E
         expected = np.maximum(expected, 1e-3)
         excess = heard / expected - 1
         # A source that is still missing is itself a misfit, so the misfit counts in part only.
-        trust = np.minimum(3 * fit.trust, bins.snapshots) if len(fit) else bins.snapshots
-        trust = np.broadcast_to(trust, count)
+        trust = min(3 * fit.trust.sum() / count, bins.snapshots) if len(fit) else bins.snapshots
 
     # For a small excess z, a bin adds z² L / 2 to the evidence, and a step gains z².
-    floor = 1.2 * threshold * needed(count, True) / trust.mean()
+    floor = 1.2 * threshold * needed(count, True) / trust
     if len(fit):
         near = np.flatnonzero((np.maximum(excess, 0) ** 2).sum(axis=0) > floor)
         if not len(near):
             return None
         excess[:, near] -= _spill(fit, cells.points[near], cells.columns[near])
     peak = float(excess.max())
-    toll = max(_UNSEEN_SHARE * peak, 0.5 / trust.mean() ** 0.5)
+    toll = max(_UNSEEN_SHARE * peak, 0.5 / trust**0.5)
     gains = (np.maximum(excess - (toll * cells.costs).astype(np.float32), 0) ** 2).sum(axis=0)
     floor = max(floor, _LAST_GAIN * float(gains.max()))
     chosen = np.flatnonzero(gains > floor)

@@ -3,10 +3,12 @@
 import numpy as np
 
 from cmfuot_ros.arrays import Array
+from cmfuot_ros.fusion.association import Match
 from cmfuot_ros.fusion.fit import Fit
+from cmfuot_ros.fusion.sightlines import Sightlines
 
 PHASE_ERROR = 0.2  # rad at each microphone, from its mismatch and from early reflections
-AIM_ERROR = np.radians(1.5)
+_AIM_ERROR = np.radians(1.5)
 OBSERVED = 0.25  # a range is observed if its standard deviation is under this share of it
 
 
@@ -26,8 +28,17 @@ def overconfidence(fit: Fit, phase_error: float) -> Array:
     return 1 + 2 * phase_error**2 * (fit.trust @ ratios)
 
 
-def observed(information: Array, doubt: Array, points: Array) -> Array:
-    """(S,) whether this information (S, 3, 3) fixes the range of `points` from the array."""
-    squares = (points**2).sum(axis=1)
-    covariances = np.linalg.inv(information + np.eye(3) / (100 * squares[:, None, None])) + doubt
-    return np.einsum("si,sij,sj->s", points, covariances, points) < (OBSERVED * squares) ** 2
+def range_errors(
+    fit: Fit, lines: Sightlines, matches: list[Match], points: Array, least: float
+) -> Array:
+    """(S,) each range's relative error on real hardware, if it is no shorter than `least`."""
+    distances = np.sqrt((points**2).sum(axis=1, keepdims=True)) + 1e-12
+    units, distances = points / distances, np.maximum(distances, least)
+    points = units * distances
+    information = array_information(fit, points, PHASE_ERROR)
+    information += np.eye(3) / (10 * distances[:, None]) ** 2
+    for source, match in enumerate(matches):
+        for ray in match.rays:
+            information[source] += lines.prior(ray, points[source], _AIM_ERROR)[0]
+    covariances = np.linalg.inv(information) + [match.doubt for match in matches]
+    return np.sqrt(np.einsum("si,sij,sj->s", units, covariances, units)) / distances[:, 0]

@@ -72,6 +72,7 @@ def doubts(fit: Fit, sources: list[Source], coarseness: float, most: int) -> tup
     if coarseness > 2:
         found.append(
             "the volume is too large to search finely with this array and band, so a source that "
-            "no camera sees may be missed: shrink it, keep it further from the array, or lower the band"
+            "no camera sees may be missed: shrink it, keep it further from the array, or lower "
+            "the band"
         )
     return tuple(found)

@@ -23,7 +23,7 @@ def candidates(
 
     gᴴRg is at most ‖g‖² times R's largest eigenvalue, ‖g‖² at most K / (r - `extent`)², and C at
     least the chord that it spans. `pull` is 2 K times that eigenvalue. Only the grid's `lines`
-    along z, from the first to before the second, are looked at; `corner` is the first cell's centre.
+    along z, from the first to before the second, are looked at. `corner` is the first centre.
 
     Returns:
         The cells' indices and centres; and for each entry its cell among these, and its ray.

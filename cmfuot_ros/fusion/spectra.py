@@ -21,6 +21,8 @@ def spectra(fit: Fit, powers: Array, prepare: Callable[[Array], Bins]) -> Array:
         bins = prepare(others[start : start + MOST])
         held = np.concatenate([np.tile(1e16 * np.eye(3), (count, 1, 1)), fit.x[:, None]], axis=1)
         levels = np.tile([*[0.5 / count] * count, 0.5, 0.0], (len(bins.indices), 1))
-        levels = fitted(geometry, bins, fit.x, levels, Anchors(fit.anchors.rays, held), 6, 0.05).levels
+        levels = fitted(
+            geometry, bins, fit.x, levels, Anchors(fit.anchors.rays, held), 6, 0.05
+        ).levels
         received[bins.indices] = levels[:, :-2] * bins.scales[:, None]
     return received * ((fit.x**2).sum(axis=1) + geometry.radius**2)

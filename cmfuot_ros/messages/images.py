@@ -157,6 +157,6 @@ def _decompress_depth(msg: Any) -> Array:
         raise InputError(f"a compressed image of format {msg.format!r:.60} holds no 16-bit depth")
     if not (start and msg.format.startswith("32FC1")):
         return depth
-    scale, offset = struct.unpack_from("<ff", data, 4)  # floats are stored as inverse depth
+    scale, offset = struct.unpack("<ff", bytes(data[4:12]))  # floats are stored as inverse depth
     with np.errstate(all="ignore"):
         return np.where(depth > 0, scale / (depth.astype(np.float32) - offset), np.nan)

@@ -65,7 +65,7 @@ def describe(spec: Spec) -> ParameterDescriptor:
     return descriptor
 
 
-def declarations(settings: Settings, keys: Iterable[str]) -> list[tuple[str, Any, Any]]:
+def declarations(settings: Settings, keys: Iterable[str]) -> list[Any]:
     """What `Node.declare_parameters` takes."""
     return [(key, to_ros(settings.get(key)), describe(SPECS[key])) for key in keys]
 

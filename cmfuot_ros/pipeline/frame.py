@@ -106,7 +106,7 @@ def _in_band(window: Window, band: tuple[float, ...]) -> Window:
     """A recorded covariance can hold a wider band than is asked for now."""
     covariance = window.covariance
     frequencies = covariance.frequencies
-    outside = np.abs(frequencies - frequencies.clip(*band))
+    outside = np.abs(frequencies - frequencies.clip(band[0], band[1]))
     if not outside.any():
         return window
     if outside.min() > 0.05 * band[0]:  # a band narrower than a bin is served by the nearest one
@@ -123,7 +123,7 @@ def _reported(
     number: int, source: Source, window: Window, detections: list[Detection]
 ) -> SoundSource:
     detection = None if source.detection is None else detections[source.detection]
-    power = max(window.weights @ source.spectrum, np.finfo(float).tiny)
+    power = np.maximum(window.weights @ source.spectrum, np.finfo(float).tiny)
     reference = REFERENCE_PRESSURE**2 if window.calibrated else 1.0
     return SoundSource(
         id=number,

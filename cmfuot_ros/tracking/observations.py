@@ -97,6 +97,6 @@ def joined(pieces: Sequence[Observation], blur: Array) -> Observation:
 def _turned(covariance: Array, old: Array, new: Array) -> Array:
     """Turned from the unit vector `old` towards `new`: a mirror swaps the two lines."""
     normal = old + new / max(float(np.linalg.norm(new)), 1e-9)
-    mirror = np.eye(3) - 2 * np.outer(normal, normal) / max(normal @ normal, 1e-12)
+    mirror = np.eye(3) - 2 * np.outer(normal, normal) / max(float(normal @ normal), 1e-12)
     flip = np.eye(3) - 2 * np.outer(old, old)
     return mirror @ flip @ covariance @ flip @ mirror

@@ -1,6 +1,7 @@
 """One picture of a result: the camera's view, the scene in 3D, and each source from close by."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -69,18 +70,22 @@ def _text(figure: Figure, x: int, y: int, text: str, colour: str, size: int) -> 
 
 
 def _scene(axes: Axes, frame: Frame) -> None:
-    def lines(segments: Array, colour: object, width: float, **style: object) -> None:
+    def lines(segments: Array, colour: Any, width: float, **style: Any) -> None:
         flat = np.reshape(segments, (-1, 2, 3)) @ _VIEWER.T
         axes.add_collection(LineCollection(list(flat), color=colour, linewidth=width, **style))
 
     def name(text: str, point: Array, rise: int, colour: str = _DIM) -> None:
-        offset = {"xytext": (0, rise), "textcoords": "offset points"}
-        axes.annotate(text, _VIEWER @ point, color=colour, ha="center", fontsize=12, **offset)
+        style: dict[str, Any] = {"color": colour, "ha": "center", "fontsize": 12}
+        axes.annotate(text, _VIEWER @ point, (0, rise), textcoords="offset points", **style)
+
+    def dots(points: Array, area: float, **style: Any) -> None:
+        x, y = _VIEWER @ points.T
+        axes.scatter(x, y, area, linewidths=0, zorder=3, **style)
 
     mics, edges, cameras = shapes.microphones(frame), shapes.volume_edges(frame), []
     for view in frame.views:
         cameras.append(frame.search_pose.apply(view.pose.translation))
-        axes.scatter(*_VIEWER @ cameras[-1], s=90, marker="D", color=_RAY, zorder=3)
+        dots(cameras[-1], 90, marker="D", color=_RAY)
         name("camera", cameras[-1], 12)
     positions = [source.position for source in frame.sources]
     everything = np.vstack([mics, *edges, *cameras, *positions])
@@ -90,15 +95,14 @@ def _scene(axes: Axes, frame: Frame) -> None:
     lines(np.stack([feet, feet * [1, 1, 0] + [0, 0, floor[0, 0, 2]]], axis=1), _DIM, 0.8, ls=":")
     lines(edges, _DIM, 0.9, alpha=0.6)
     lines(shapes.ray_segments(frame), _RAY, 1.0, alpha=0.8)
-    axes.scatter(*_VIEWER @ mics.T, s=9, color=_INK, linewidths=0, zorder=3)
+    dots(mics, 9, color=_INK)
     name(f"{len(mics)} microphones", mics[(mics @ _VIEWER[1]).argmax()], 10)
     for source in frame.sources:
         colour = level_colour(source.level_db, frame.level_unit)
         if not source.range_observed:
             lines(shapes.beam(frame, source), colour, 6, alpha=0.4)
         for area, alpha in ((700, 0.12), (330, 0.25), (110, 1)):
-            style = {"color": colour, "alpha": alpha, "marker": "o" if source.seen else "s"}
-            axes.scatter(*_VIEWER @ source.position, s=area, linewidths=0, zorder=4, **style)
+            dots(source.position, area, color=colour, alpha=alpha, marker="so"[source.seen])
         name(f"#{source.id}", source.position, 13, _INK)
     axes.margins(0.0, 0.06)
     axes.set_aspect("equal", adjustable="datalim")
@@ -123,7 +127,7 @@ def _close_up(
     axes.scatter(0, 0, s=30, color=colour, zorder=3)
     if truth is not None and len(truth):
         miss = min(np.asarray(truth) - source.position, key=np.linalg.norm)
-        axes.scatter(*miss[:2], s=170, marker="+", color=_INK, linewidths=1.5, zorder=4)
+        axes.scatter(miss[0], miss[1], s=170, marker="+", color=_INK, linewidths=1.5, zorder=4)
         facts.append(f"error {100 * np.linalg.norm(miss):.1f} cm")
     for level in np.linspace(-reach, reach, 11):
         axes.axhline(level, color=_GRID, lw=0.8, zorder=0)

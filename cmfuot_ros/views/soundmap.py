@@ -31,7 +31,7 @@ def sound_map(frame: Frame, view: View, width: int, height: int) -> Array:
     if not frame.sources:
         return powers
     covariance, frequency = _strongest_bins(frame.window.covariance)
-    aperture = max(np.linalg.norm(np.ptp(frame.mics, axis=0)), 1e-6)
+    aperture = max(float(np.linalg.norm(np.ptp(frame.mics, axis=0))), 1e-6)
     beam = min(frame.speed_of_sound / frequency / aperture, _WIDEST_BEAM)
     noise = _noise(covariance)
     centre, to_search = frame.mics.mean(axis=0), frame.search_pose.inverse()

@@ -1,4 +1,4 @@
-"""Plays a bag over DDS, as its stored bytes, since PyPI has no rosbag2. It ends when it is killed."""
+"""Plays a bag over DDS, as its stored bytes, since PyPI has no rosbag2. It runs until killed."""
 
 import argparse
 import itertools

@@ -171,7 +171,9 @@ class Replay:
                     self._ledger.note(coverage_findings(frame, self._settings))
             if self._output:
                 if not frame.frame_id:
-                    text = "the results are in no TF frame, so no viewer shows them: set array.frame"
+                    text = (
+                        "the results are in no TF frame, so no viewer shows them: set array.frame"
+                    )
                     self._ledger.note([Finding("output", "warning", text)])
                 images = [self._cameras[view.name].picture(frame.stamp) for view in frame.views]
                 self._output.add_frame(frame, images, now)
