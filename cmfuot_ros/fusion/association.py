@@ -53,19 +53,18 @@ def associate(fit: Fit, lines: Sightlines, solid_angle: float, floors: Array) ->
     tight = either - loose
 
     unseen = _UNSEEN_ODDS / max(solid_angle, 0.1) / np.sqrt(2 * np.pi * (radial + 0.1))
-    count = len(fit)
     found: list[list[tuple[float, int]]] = [[] for _ in matches]
     for camera in _cameras(lines.origins):
         shared = _SHARED_ODDS * tight[:, camera]
         options = np.concatenate([either[:, camera], np.diag(np.maximum(unseen, shared.max(1)))], 1)
-        _, picks = linear_sum_assignment(-np.log(options + 1e-300))
-        free = np.delete(camera, picks[picks < len(camera)])
-        for source, pick in zip(range(count), picks.tolist(), strict=True):
+        picks = linear_sum_assignment(-np.log(options + 1e-300))[1].tolist()
+        free = [ray for place, ray in enumerate(camera) if place not in picks]
+        for source, pick in enumerate(picks):
             if pick >= len(camera) and shared[source].max() <= unseen[source]:
                 continue
             ray = camera[pick if pick < len(camera) else shared[source].argmax()]
             found[source].append((either[source, ray], int(ray)))
-            if len(free) and len(found[source]) == 1:
+            if free and len(found[source]) == 1:
                 odds = either[source, free] / (either[source, ray] + either[source, free].sum())
                 offsets = places[source, free] - places[source, ray]
                 matches[source].doubt = offsets.T * odds @ offsets
@@ -83,12 +82,12 @@ def associate(fit: Fit, lines: Sightlines, solid_angle: float, floors: Array) ->
     return matches
 
 
-def _cameras(origins: Array) -> list[Array]:
+def _cameras(origins: Array) -> list[list[int]]:
     """The rays of each origin."""
     groups: dict[tuple[float, ...], list[int]] = {}
     for ray, origin in enumerate(origins.round(4).tolist()):
         groups.setdefault(tuple(origin), []).append(ray)
-    return [np.array(group) for group in groups.values()]
+    return list(groups.values())
 
 
 def _meet(lines: Sightlines, first: int, second: int, near: Array) -> bool:

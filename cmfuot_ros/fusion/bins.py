@@ -7,6 +7,7 @@ import numpy as np
 
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.arrays import Array
+from cmfuot_ros.fusion.geometry import Geometry
 
 MOST = 32  # more bins than this add time, and hardly any accuracy
 
@@ -53,7 +54,7 @@ def strongest(covariance: Covariance, powers: Array) -> Array:
 
 
 def prepare(
-    mics: Array,
+    geometry: Geometry,
     speed: float,
     covariance: Covariance,
     powers: Array,
@@ -61,14 +62,16 @@ def prepare(
     indices: Array,
 ) -> Bins:
     """These bins, whose noise is white plus the `background`, or else a diffuse field."""
-    count, size = len(indices), len(mics)
+    count, size = len(indices), len(geometry.mics)
     wavenumbers = 2 * np.pi / speed * covariance.frequencies[indices]
     loading = _OWN_LOADING * powers[indices] + _LEAK_LOADING * powers.max()
     scales = powers[indices] + loading
     matrices = covariance.matrices[indices] / scales[:, None, None]
     matrices.reshape(count, -1)[:, :: size + 1] += (loading / scales)[:, None]
 
-    shapes = _diffuse(mics, wavenumbers) if background is None else background.matrices[indices]
+    shapes = (
+        geometry.coherences(wavenumbers) if background is None else background.matrices[indices]
+    )
     if shapes is None:
         rotated, bases, colours = (
             matrices,
@@ -83,14 +86,3 @@ def prepare(
         rotated = bases @ matrices @ vectors
     snapshots = float(covariance.snapshots)
     return Bins(indices, wavenumbers, scales, matrices, rotated, bases, colours, snapshots)
-
-
-def _diffuse(mics: Array, wavenumbers: Array) -> Array | None:
-    """The coherence of reverberation; None if the microphones are too far apart to share any."""
-    if len(mics) < 4:  # too few to tell it from a source
-        return None
-    squares = (mics**2).sum(axis=1)
-    spans = np.sqrt(np.maximum(squares[:, None] + squares - 2 * mics @ mics.T, 0)) / np.pi
-    if len(mics) > 16 and (np.sinc(wavenumbers.min() * spans) ** 2).sum() < 1.3 * len(mics):
-        return None
-    return np.sinc(wavenumbers[:, None, None] * spans)

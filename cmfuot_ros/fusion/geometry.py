@@ -1,8 +1,10 @@
 """The array and the search volume, as seen from the array's centre."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from cmfuot_ros.arrays import Array
 from cmfuot_ros.errors import InputError
@@ -48,6 +50,7 @@ class Geometry:
         self._cone = float(np.arcsin(size / distance)) if size < distance else np.pi
         self._depths = max(distance - size, self.nearest, self.radius), distance + size
         self._frame = _frame_about(self.middle / distance) if distance else np.eye(3)
+        self._spans = cdist(self.mics, self.mics) / np.pi
 
     def angle(self, wavenumber: float) -> float:
         """Directions this far apart miss at most a quarter of a source's power."""
@@ -57,6 +60,18 @@ class Geometry:
         """The same for inverse ranges."""
         return 1 / (wavenumber * self._bend)
 
+    def coherences(self, wavenumbers: Array) -> Array | None:
+        """(F, K, K) of reverberation; None if the microphones are too far apart to share any."""
+        count = len(self.mics)
+        if count < 4 or count > 16 and self._is_sparse(float(wavenumbers.min())):
+            return None  # or too few to tell it from a source
+        return np.sinc(wavenumbers[:, None, None] * self._spans)
+
+    @lru_cache(maxsize=1)  # noqa: B019
+    def _is_sparse(self, wavenumber: float) -> bool:
+        return bool((np.sinc(wavenumber * self._spans) ** 2).sum() < 1.3 * len(self.mics))
+
+    @lru_cache(maxsize=1)  # noqa: B019
     def lattice(self, wavenumber: float, most: int) -> Lattice:
         """At most `most` cells that cover the volume."""
         near, far = self._depths

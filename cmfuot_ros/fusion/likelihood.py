@@ -196,7 +196,7 @@ def _move(x: Array, step: Array, share: float, nearest: float, farthest: float) 
 def _solve_positions(
     systems: Array, weights: Array, x: Array, priors: Array, joint: Array
 ) -> tuple[float, float]:
-    """Fill `joint` with [I, covariance, step]; return the step's gain, and the priors' cost at x."""
+    """Fill `joint` with [I, covariance, step]; return the step's gain and the priors' cost."""
     P = 3 * len(x)
     joint[:] = 0
     for f in range(len(systems)):
@@ -287,7 +287,9 @@ def score(
         gain, prior = _solve_positions(systems, weights, x, priors, joint)
         for i in range(P):
             step[i // 3, i % 3] = joint[i, -1]
-        if iteration == iterations or (gain < tolerance and settling < 0.02 * tolerance):
+        # An echo's range never settles, and a model that fits badly is not worth the last digit.
+        enough = tolerance + (snapshots * F > 4 * weights.sum()) * 0.02 * F * iteration
+        if iteration == iterations or (gain < enough and settling < 0.02 * enough):
             break
 
         rise = prior - last_prior

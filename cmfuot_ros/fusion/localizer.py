@@ -85,7 +85,7 @@ class Localizer:
         powers = bin_powers(covariance)
         if not powers.any():
             return Result([], joined([], powers, geometry.centre))
-        bins_at = partial(prepare, geometry.mics, self._speed, covariance, powers, background)
+        bins_at = partial(prepare, geometry, self._speed, covariance, powers, background)
         bins = bins_at(strongest(covariance, powers))
         wavenumber = float(0.7 * bins.wavenumbers.max() + 0.3 * bins.wavenumbers.mean())
         lines = Sightlines(rays, geometry, 0.7 * geometry.angle(wavenumber))

@@ -77,7 +77,8 @@ def plan_round(fit: Fit, cells: Cells, lines: Sightlines, threshold: float) -> E
         near = np.flatnonzero((np.maximum(excess, 0) ** 2).sum(axis=0) > floor)
         if not len(near):
             return None
-        excess[:, near] -= _spill(fit, cells.points[near], cells.columns[near])
+        if fit.shares.sum() > 0.5:  # else the spill is lost in the noise
+            excess[:, near] -= _spill(fit, cells.points[near], cells.columns[near])
     peak = float(excess.max())
     toll = max(_UNSEEN_SHARE * peak, 0.5 / trust**0.5)
     gains = (np.maximum(excess - (toll * cells.costs).astype(np.float32), 0) ** 2).sum(axis=0)

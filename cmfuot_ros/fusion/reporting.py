@@ -10,8 +10,10 @@ from cmfuot_ros.fusion.placing import Placed
 from cmfuot_ros.fusion.results import Source
 
 _FAINTEST = 1e-3  # of a bin's power, in the bin where a source stands out most
-# A fit is poor if what it leaves is this far from noise, and it explains under this share.
-_MISFIT, _EXPLAINED = 0.2, 0.5
+# A fit is poor if its excess misfit is over this, and well over the loudest source's share. Wrong
+# geometries give 0.6 to 0.9, and measured rooms about 0.4 beside a share of 0.6.
+_MISFIT = 0.4
+_DOMINANT = 0.3  # the share that an unseen source needs in a poor fit
 
 
 def reported(placed: Placed, spectra: Array, threshold: float) -> list[Source]:
@@ -19,7 +21,10 @@ def reported(placed: Placed, spectra: Array, threshold: float) -> list[Source]:
     fit = placed.fit
     shares, margins = fit.levels[:, :-2], fit.margins / threshold
     real = ~echoes(fit) & (shares.max(axis=0) >= _FAINTEST)
-    kept = [source for source in np.flatnonzero(real).tolist() if _inside(placed, source)]
+    if _is_poor(fit):
+        real &= fit.leads | (fit.shares > _DOMINANT)
+        margins = np.minimum(margins, 1)
+    kept = np.flatnonzero(real & _inside(placed)).tolist()
     return [
         Source(
             position=fit.x[source] + fit.geometry.centre,
@@ -35,14 +40,19 @@ def reported(placed: Placed, spectra: Array, threshold: float) -> list[Source]:
     ]
 
 
-def _inside(placed: Placed, source: int) -> bool:
-    geometry, x = placed.fit.geometry, placed.fit.x[source]
-    if not placed.ranged[source]:
-        near, far = geometry.chord(np.zeros(3), x / np.linalg.norm(x), 0.05 * geometry.reach)
-        return near <= far
-    sigmas = np.sqrt(placed.covariances[source].diagonal())
+def _is_poor(fit: Fit) -> bool:
+    return fit.excess > _MISFIT and fit.excess > fit.shares.max(initial=0) + 0.15
+
+
+def _inside(placed: Placed) -> Array:
+    geometry, x = placed.fit.geometry, placed.fit.x
+    sigmas = np.sqrt(placed.covariances.diagonal(0, 1, 2))
     margins = geometry.step + np.minimum(3 * sigmas, 0.1 * geometry.reach)
-    return bool(((geometry.box[0] - margins <= x) & (x <= geometry.box[1] + margins)).all())
+    inside = ((geometry.box[0] - margins <= x) & (x <= geometry.box[1] + margins)).all(axis=1)
+    for source in np.flatnonzero(~placed.ranged):
+        near, far = geometry.chord(np.zeros(3), x[source], 0.05 * geometry.reach)
+        inside[source] = near <= far
+    return inside
 
 
 def excluded(source: Source, boxes: Array, centre: Array) -> bool:
@@ -62,7 +72,7 @@ def excluded(source: Source, boxes: Array, centre: Array) -> bool:
 def doubts(fit: Fit, sources: list[Source], coarseness: float, most: int) -> tuple[str, ...]:
     """What the user should know of this result."""
     found = []
-    if fit.excess > _MISFIT and fit.shares.sum() < _EXPLAINED:
+    if _is_poor(fit):
         found.append(
             "the sound fits the array poorly, so sources may be missed or misplaced: check the "
             "geometry, the order of the channels and the speed of sound, unless echoes drown it"

@@ -8,7 +8,7 @@ from cmfuot_ros.fusion.fit import Anchors, Fit, fitted, needed, pruned
 from cmfuot_ros.fusion.planning import Cells, Entries, clusters, plan_round
 from cmfuot_ros.fusion.sightlines import SLACK, Sightlines
 
-_ROUNDS = 6
+_ROUNDS = 8
 _ONE_SOUND, _FEW_SOUNDS = 0.35, 0.1  # the excess misfit that they make if they are left out
 _MOST_BEAMS = 200_000  # directions around the array times bins
 _AT_ONCE = 6  # sources tried in a round, unless the eigenvalues show more
@@ -20,19 +20,18 @@ def search(
     """Add up to `most` sources to `fit`, round after round; also returns each round's plan."""
     plans: list[Entries] = []
     around = False
-    for number in range(_ROUNDS):
-        if number and not around and _may_come_from_outside(fit):
-            highest, count = fit.bins.wavenumbers.max(), _MOST_BEAMS // len(fit.levels)
-            cells, around = cells.plus(fit.geometry.surroundings(highest, count), lines), True
+    for _ in range(_ROUNDS):
         entries = plan_round(fit, cells.plus(_in_line(fit, lines), lines), lines, threshold)
         trial = grown(fit, entries, lines, threshold, most) if entries else fit
         better = _is_better(trial, fit)
         if entries and (better or not plans):
             plans.append(entries)
-        if better:
-            fit = trial
-        if len(fit) >= most or not (better or number == 0 and _may_come_from_outside(fit)):
+        fit = trial if better else fit
+        if len(fit) >= most or not better and (around or not _may_come_from_outside(fit)):
             break
+        if not better:
+            highest, count = fit.bins.wavenumbers.max(), _MOST_BEAMS // len(fit.levels)
+            cells, around = cells.plus(fit.geometry.surroundings(highest, count), lines), True
     return fit, plans
 
 
@@ -42,7 +41,10 @@ def _may_come_from_outside(fit: Fit) -> bool:
         return False
     if fit.excess > (_ONE_SOUND if fit.shares.sum() > 0.5 else _FEW_SOUNDS):
         return True
-    return bool((~fit.leads & ~echoes(fit)).any())
+    # Side lobes move with the frequency, so only those of a narrow band add up.
+    powers = fit.levels[:, :-2]
+    narrow = powers.max(axis=0, initial=0) > 0.25 * powers.sum(axis=0)
+    return bool((narrow & ~fit.leads & ~echoes(fit)).any())
 
 
 def _is_better(trial: Fit, fit: Fit) -> bool:
@@ -69,30 +71,28 @@ def grown(fit: Fit, entries: Entries, lines: Sightlines, threshold: float, most:
 
 def added(fit: Fit, entries: Entries, groups: list[list[int]], lines: Sightlines) -> Fit:
     """`fit` with a source for each group of entries, held loosely to its first entry's ray."""
-    weights = entries.strengths.sum(axis=0)
-    x, priors = np.empty((len(groups), 3)), np.zeros((len(groups), 4, 3))
-    powers = np.empty((len(fit.levels), len(groups)))
-    received = entries.masses / ((entries.points**2).sum(axis=1) + fit.geometry.radius**2)
+    members = np.zeros((len(groups), len(entries.points)))
     for source, group in enumerate(groups):
-        x[source] = _centroid(entries.points[group], weights[group], fit.geometry.nearest)
-        powers[:, source] = received[:, group].sum(axis=1)
-        if (ray := entries.columns[group[0]]) >= 0:
+        members[source, group] = 1
+    squares = (entries.points**2).sum(axis=1)
+    powers = entries.masses / (squares + fit.geometry.radius**2) @ members.T
+    # The mean in direction and inverse range, which is what the array measures.
+    weights = members * entries.strengths.sum(axis=0)
+    nearness = weights / np.maximum(np.sqrt(squares), fit.geometry.nearest)
+    x = nearness @ entries.points + [0.0, 0.0, 1e-12]
+    x *= (weights.sum(axis=1) / nearness.sum(axis=1) / np.sqrt((x * x).sum(axis=1)))[:, None]
+
+    rays, priors = entries.columns[[group[0] for group in groups]], np.zeros((len(groups), 4, 3))
+    for source, ray in enumerate(rays.tolist()):
+        if ray >= 0:
             priors[source, :3], priors[source, 3] = lines.prior(ray, x[source], SLACK)
 
     # A bin's levels sum to about 1, so the new sources take their power from what was there.
     powers /= np.maximum(powers.sum(axis=1, keepdims=True) / 0.9, 1)
     left = fit.levels * (1 - powers.sum(axis=1, keepdims=True))
     levels = np.concatenate([left[:, :-2], powers, left[:, -2:]], axis=1)
-    rays = np.concatenate([fit.anchors.rays, entries.columns[[group[0] for group in groups]]])
-    anchors = Anchors(rays, np.concatenate([fit.anchors.priors, priors]))
+    anchors = Anchors(*map(np.concatenate, zip(fit.anchors, (rays, priors), strict=True)))
     return fitted(fit.geometry, fit.bins, np.concatenate([fit.x, x]), levels, anchors, 12, 0.5)
-
-
-def _centroid(points: Array, weights: Array, nearest: float) -> Array:
-    """The mean in direction and inverse range, which is what the array measures."""
-    inverses = 1 / np.maximum(np.sqrt((points**2).sum(axis=1)), nearest)
-    direction = (weights * inverses) @ points + [0.0, 0.0, 1e-12]
-    return direction * (weights.sum() / (weights @ inverses) / np.sqrt(direction @ direction))
 
 
 def _in_line(fit: Fit, lines: Sightlines) -> Array:

@@ -50,12 +50,36 @@ class Sightlines:
 
     def prior(self, ray: int, point: Array, slack: float) -> tuple[Array, Array]:
         """The information (3, 3) that a ray gives on a source near `point`, and its mean."""
-        origin, direction, across = self.origins[ray], self.directions[ray], self.across[ray]
-        distance = self.ranges[ray] or max(float((point - origin) @ direction), 1e-3)
-        information = across.T / (distance**2 * (self.variances[ray] + slack**2)) @ across
-        if self.ranges[ray]:
-            information += direction[:, None] * direction / self.range_sigmas[ray] ** 2
-        return information, origin + distance * direction
+        spans = self.variances, self.ranges, self.range_sigmas
+        return _prior(ray, point, slack, self.origins, self.directions, self.across, *spans)
+
+
+@kernel
+def _prior(
+    n: int,
+    point: Array,
+    slack: float,
+    origins: Array,
+    directions: Array,
+    across: Array,
+    variances: Array,
+    ranges: Array,
+    range_sigmas: Array,
+) -> tuple[Array, Array]:
+    d, t = directions[n], 0.0
+    for a in range(3):
+        t += (point[a] - origins[n, a]) * d[a]
+    t = ranges[n] if ranges[n] > 0 else max(t, 1e-3)
+    information, mean = np.zeros((3, 3)), np.empty(3)
+    for a in range(3):
+        mean[a] = origins[n, a] + t * d[a]
+        for b in range(3):
+            for i in range(2):
+                variance = t * t * (variances[n, i] + slack * slack)
+                information[a, b] += across[n, i, a] * across[n, i, b] / variance
+            if ranges[n] > 0:
+                information[a, b] += d[a] * d[b] / range_sigmas[n] ** 2
+    return information, mean
 
 
 @kernel
