@@ -232,6 +232,12 @@ class TrackingSettings:
         within=(0, 100),
         live=True,
     )
+    triangulate: bool = setting(
+        bool,
+        True,
+        "Take range from the robot's motion. Turn it off where sources move while the robot does.",
+        live=True,
+    )
 
 
 @dataclass(frozen=True)

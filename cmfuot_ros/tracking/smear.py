@@ -17,7 +17,7 @@ from cmfuot_ros.tracking.track import Track
 
 _ALONG = 1.6  # how far pieces lie from the path's middle, in half lengths of the path
 _ASIDE = 0.5
-_STRAY = 1.6  # how many times as far out a piece may lie that no ray holds and no beam resolves
+_STRAY = 1.6  # how many times as far out a piece may lie that no beam resolves
 _BEAM = 1.6  # a beam's width, as the spread of phase that it makes over the microphones (rad)
 _WALK = 2.0  # the speed allowed to a source whose own is not known yet (m/s)
 _UNSTEADY = 0.25  # how far sound that comes and goes moves the centroid, in half lengths
@@ -95,7 +95,7 @@ def _offset(item: Observation, chain: Chain, beams: _Beams) -> float:
     # The pieces of a path follow each other more closely than the array can well resolve.
     link = beams.apart(item, chain.pieces)
     faintness = 10 ** ((max(map(_received, chain.pieces)) - _received(item)) / 30)
-    slack = _STRAY * np.clip(faintness, 1, 4) if link < 1 and not item.ray else 1
+    slack = _STRAY * np.clip(faintness, 1, 4) if link < 1 else 1
     offset = _on_path(item, chain) / slack
     if chain.track and not chain.track.young:
         return offset

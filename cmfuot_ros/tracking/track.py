@@ -105,7 +105,7 @@ class Track:
 
     def update(self, observation: Observation, settings: TrackingSettings) -> SoundSource:
         """Continue the track, and give the source as it is to be reported."""
-        source = self._follow(observation)
+        source = self._follow(observation, settings.triangulate)
         self.stamp, self._last = observation.stamp, observation
         self._windows += 1
         if source.seen:
@@ -115,7 +115,7 @@ class Track:
         label = self._last_seen.source.label if self._last_seen else None
         return replace(source, id=self.id, label=label)
 
-    def _follow(self, observation: Observation) -> SoundSource:
+    def _follow(self, observation: Observation, triangulate: bool) -> SoundSource:
         source, bearing, motion = observation.source, observation.bearing, self._ahead
         # Windows that overlap share their sound, so together they count as one.
         pause = (observation.stamp - self.stamp) / SECOND
@@ -129,7 +129,7 @@ class Track:
             self._motion = motion.measured(np.eye(3), source.position, repeats * source.covariance)
             return replace(source, velocity=self._motion.velocity)
 
-        fix = self._triangulator.locate(bearing)
+        fix = self._triangulator.locate(bearing) if triangulate else None
         if fix and not _allows(source, fix[0]):
             fix = None
         if fix:
