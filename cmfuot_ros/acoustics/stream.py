@@ -30,6 +30,7 @@ class CovarianceStream:
         self._array = array
         self._settings = settings
         self._run: _Run | None = None
+        self._last: AudioBlock | None = None
         self._break = ""
         self._pace = Pace()
 
@@ -41,6 +42,7 @@ class CovarianceStream:
         """
         if not len(block.samples):
             return []
+        self._last = block
         stamp = block.stamp + round(self._settings.input.time_offset * SECOND)
         if self._run and not self._run.layout.fits(block):
             self._run, self._break, self._pace = None, "its format changed", Pace()
@@ -55,7 +57,12 @@ class CovarianceStream:
         return list(self._run.push(block.samples, stamp))
 
     def configure(self, settings: Settings) -> None:
-        """Take new settings. If they change the analysis, the window fills anew."""
+        """Take new settings. If they change the analysis, the window fills anew.
+
+        Raises `InputError`, and changes nothing, if they cannot serve the audio that comes.
+        """
+        if self._last:
+            Layout(self._array, settings, self._last)
         keys = ("band", "speed", "array", "window")
         if any(settings.get(key) != self._settings.get(key) for key in keys):
             self.reset()

@@ -1,5 +1,6 @@
 """Starting a node, and what it needs for that."""
 
+import os
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -59,11 +60,12 @@ def test_a_misspelt_setting_and_a_topic_of_the_wrong_type_are_named(rig):
     ("name", "start"),
     [("tf2_msgs/msg/TFMessage", "e369d0f0"), ("vision_msgs/msg/Detection2DArray", "21427412")],
 )
-def test_the_messages_built_from_field_lists_are_the_real_types(name, start):
+def test_the_messages_built_from_field_lists_are_the_real_types(name, start, monkeypatch):
     if not find_spec("rclpy"):
         pytest.skip("rclpy is not installed")
     from ament_index_python import get_package_share_path
 
+    monkeypatch.setenv("AMENT_PREFIX_PATH", os.environ.get("AMENT_PREFIX_PATH") or sys.prefix)
     package, _, rest = name.partition("/")
     description = get_package_share_path(package) / f"{rest}.json"
     if not description.exists():
