@@ -1,4 +1,4 @@
-"""The demo's nodes with every output subscribed: rate, latency, load, memory and restarts.
+"""The demo's rate, latency, load and memory: as it is, and then with every output subscribed.
 
 python -m benchmarks.live [--duration 900] [--restarts]
 """
@@ -6,6 +6,7 @@ python -m benchmarks.live [--duration 900] [--restarts]
 import argparse
 import time
 from collections import Counter
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -16,7 +17,7 @@ from cmfuot_ros.files.params import load_params
 from cmfuot_ros.messages.common import stamp_of
 from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, IMAGE_TYPE
 from cmfuot_ros.messages.outputs import OUTPUTS
-from cmfuot_ros.nodes.listen import Listener
+from cmfuot_ros.nodes.listen import Listener, listen
 from cmfuot_ros.nodes.processes import (
     DEMO_NODES,
     NAMESPACE,
@@ -31,6 +32,9 @@ from cmfuot_ros.simulation.standard import SOURCES
 
 ARGUMENTS = [*demo_arguments(), "--log-level", "error"]
 SETTLE = 5.0  # s
+TYPES = {topic: kind for topic, (kind, _) in OUTPUTS.items()}
+TYPES |= {"overlay": IMAGE_TYPE, "overlay/compressed": COMPRESSED_IMAGE_TYPE}
+PARSED = "sources", "markers"
 
 
 class Tally:
@@ -38,13 +42,16 @@ class Tally:
 
     def __init__(self, listener: Listener) -> None:
         self._half_window = load_params(share_path("config/demo.yaml")).window.duration / 2
+        self._listener = listener
+        self.topics: list[str] = []
         self.clear()
-        types = {topic: kind for topic, (kind, _) in OUTPUTS.items() if message_class(kind)}
-        types |= {"overlay": IMAGE_TYPE, "overlay/compressed": COMPRESSED_IMAGE_TYPE}
-        self.topics = list(types)
-        for topic, kind in types.items():
-            parsed = topic in ("markers", "sources")
-            listener.subscribe(topic, kind, partial(self._receive, topic), raw=not parsed)
+
+    def subscribe(self, topics: Iterable[str]) -> None:
+        for topic in topics:
+            if topic not in self.topics and message_class(TYPES[topic]):
+                self.topics.append(topic)
+                receive, parsed = partial(self._receive, topic), topic in PARSED
+                self._listener.subscribe(topic, TYPES[topic], receive, raw=not parsed)
 
     def clear(self) -> None:
         self.counts: Counter[str] = Counter()
@@ -108,7 +115,8 @@ def restart(listener: Listener, nodes: Processes, tally: Tally, name: str) -> No
     nodes.start(name, ARGUMENTS)
     listener.spin(60, lambda: endpoints() - old)
     back = time.monotonic()
-    listener.spin(60, lambda: tally.right)
+    if not listener.spin(20, lambda: tally.right):
+        print(*(one for one in listen(NAMESPACE, 5) if one.level != "ok"), tally.counts, sep="\n")
     print(f"  {name:11} {back - start:5.2f} s to load, {time.monotonic() - back:5.2f} s to resume")
 
 
@@ -120,13 +128,16 @@ def main() -> None:
     stay_on_this_machine()
     with Listener(NAMESPACE) as listener, Processes() as nodes:
         tally = Tally(listener)
+        tally.subscribe(PARSED)
         for name in DEMO_NODES:
             nodes.start(name, ARGUMENTS)
         listener.spin(600, lambda: tally.latencies or nodes.ended())
         if not tally.latencies:
             raise SystemExit("No result came.")
-        listener.spin(SETTLE)
-        steady(listener, nodes, tally, args.duration)
+        for topics, seconds in ((PARSED, min(args.duration, 30)), (TYPES, args.duration)):
+            tally.subscribe(topics)
+            listener.spin(SETTLE)
+            steady(listener, nodes, tally, seconds)
         if args.restarts:
             print("After SIGKILL, until a result holds four seen sources again:")
             for name in DEMO_NODES:

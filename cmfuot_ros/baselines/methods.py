@@ -2,6 +2,8 @@
 
 import numpy as np
 from scipy.ndimage import maximum_filter
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.acoustics.steering import NEAREST, steering
@@ -102,10 +104,12 @@ def _fitted_cloud(
 ) -> tuple[Array, Array]:
     """Fit each frequency alone. Returns the cells' centres (n, 3) and powers (n, F)."""
     fit = cmf if method == "cmf" else comet
-    fits = [
-        fit(SteeringTable(mics, grid, frequency, speed), matrix)
-        for matrix, frequency in zip(covariance.matrices, covariance.frequencies, strict=True)
-    ]
+    bins = list(zip(covariance.matrices, covariance.frequencies, strict=True))
+    with threadpool_limits(1):  # on small systems, BLAS's threads cost several times over
+        fits = [
+            fit(SteeringTable(mics, grid, frequency, speed), matrix)
+            for matrix, frequency in tqdm(bins, unit=" bins", disable=None, leave=False)
+        ]
     used = np.unique(np.concatenate([cells for cells, _ in fits]))
     spectra = np.zeros((len(used), len(fits)))
     for spectrum, (cells, powers) in zip(spectra.T, fits, strict=True):

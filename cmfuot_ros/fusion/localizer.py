@@ -1,9 +1,10 @@
 """CMF-UOT: from a covariance and rays to sources."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
 
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.acoustics.steering import steering
@@ -81,6 +82,10 @@ class Localizer:
         `background` is a covariance of noise to ignore, at the same frequencies and at any level.
         """
         self._check(covariance, background)
+        with _thread_pools().limit(limits=1):
+            return self._locate(covariance, rays, background)
+
+    def _locate(self, covariance: Covariance, rays: Rays, background: Covariance | None) -> Result:
         geometry, threshold = self._geometry, self._threshold
         powers = bin_powers(covariance)
         if not powers.any():
@@ -154,7 +159,8 @@ class Localizer:
         )
         indices = ((geometry.snapped(lines.points) - geometry.box[0]) // grid.step).astype(np.int64)
         on_rays = np.ravel_multi_index(tuple(indices.T), grid.shape) * count + lines.owners
-        keys, masses, value = minimise(objective, on_rays)
+        with _thread_pools().limit(limits=1):
+            keys, masses, value = minimise(objective, on_rays)
         cells, detections = np.divmod(keys, count)
         return Plan(grid.centres(cells), detections, masses * scale, value * scale**2, lam, mu)
 
@@ -184,6 +190,12 @@ class Localizer:
             and np.allclose(background.frequencies, covariance.frequencies)
         ):
             raise InputError("the background needs the covariance's microphones and frequencies")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """On matrices this small, BLAS's threads make a frame up to three times as slow."""
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _at_least(name: str, value: float, least: float) -> float:

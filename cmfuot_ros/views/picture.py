@@ -20,7 +20,7 @@ _SIZE = np.array([1600, 820])  # pixels
 _PAGE, _PANEL, _GRID, _DIM, _INK, _RAY = "#10141b #1a202b #2c3545 #93a0b4 #eef2f8 #40d9f2".split()  # noqa: SIM905
 _CLOSE_UPS = 4
 # Where the viewer stands: rows are the picture's right and up, in the scene.
-_TURN, _TILT = np.radians([-32, 27])
+_TURN, _TILT = np.radians([-18, 30])
 _VIEWER = np.array(
     [
         [np.cos(_TURN), np.sin(_TURN), 0],
@@ -86,7 +86,7 @@ def _scene(axes: Axes, frame: Frame) -> None:
     for view in frame.views:
         cameras.append(frame.search_pose.apply(view.pose.translation))
         dots(cameras[-1], 90, marker="D", color=_RAY)
-        name("camera", cameras[-1], 12)
+        name("camera", cameras[-1], -22)
     positions = [source.position for source in frame.sources]
     everything = np.vstack([mics, *edges, *cameras, *positions])
     floor = shapes.floor_lines(everything)
@@ -96,7 +96,7 @@ def _scene(axes: Axes, frame: Frame) -> None:
     lines(edges, _DIM, 0.9, alpha=0.6)
     lines(shapes.ray_segments(frame), _RAY, 1.0, alpha=0.8)
     dots(mics, 9, color=_INK)
-    name(f"{len(mics)} microphones", mics[(mics @ _VIEWER[1]).argmax()], 10)
+    name("array", mics[(mics @ _VIEWER[1]).argmax()], 10)
     for source in frame.sources:
         colour = level_colour(source.level_db, frame.level_unit)
         if not source.range_observed:
@@ -104,7 +104,7 @@ def _scene(axes: Axes, frame: Frame) -> None:
         for area, alpha in ((700, 0.12), (330, 0.25), (110, 1)):
             dots(source.position, area, color=colour, alpha=alpha, marker="so"[source.seen])
         name(f"#{source.id}", source.position, 13, _INK)
-    axes.margins(0.0, 0.06)
+    axes.margins(0.07, 0.06)
     axes.set_aspect("equal", adjustable="datalim")
 
 
