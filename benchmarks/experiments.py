@@ -2,7 +2,7 @@
 
 python -m benchmarks.experiments [--quick]
 
-CMF takes about a second a run, so its results are kept in ~/.cache/cmfuot-experiments.
+CMF takes seconds a run, so its results are kept in ~/.cache/cmfuot-experiments.
 """
 
 from collections.abc import Callable

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from cmfuot_ros.arrays import Array
+from cmfuot_ros.fusion.echoes import echo_odds
 from cmfuot_ros.fusion.fit import Fit
 from cmfuot_ros.fusion.jit import kernel
 from cmfuot_ros.fusion.sightlines import SLACK, Sightlines
@@ -15,6 +16,7 @@ _SHARED_ODDS = 0.05  # of a second source on a detection
 _MISAIMED = 0.1  # the chance that a ray is off by about SLACK
 _MISHEARD = 0.4  # and that the array is far off, if it fits its model badly,
 _FAR_OFF = 3.0  # by this many times its variance in direction, and the square of that in range
+_ECHO_PULL = 0.2  # the share by which an echo in line can move a range, where echoes dominate
 
 
 @dataclass
@@ -38,12 +40,11 @@ def associate(fit: Fit, lines: Sightlines, solid_angle: float, floors: Array) ->
     means, covariances = _array_alone(fit, floors)
     units = fit.x / np.sqrt((fit.x**2).sum(axis=1, keepdims=True))
     radial = np.einsum("si,sij,sj->s", units, covariances, units)
-    outward = radial[:, None, None] * units[:, :, None] * units[:, None]
     misheard = _MISHEARD * fit.roughness
     modes = [
         (1 - _MISAIMED - misheard, covariances, lines.variances),
         (_MISAIMED, covariances, lines.variances + SLACK**2),
-        (misheard, _FAR_OFF * (covariances + (_FAR_OFF - 1) * outward), lines.variances),
+        (misheard, _far_off(fit, covariances, units, radial), lines.variances),
     ]
     chances, heard, spreads = map(np.array, zip(*modes[: 2 + (misheard > 0)], strict=True))
     rays = lines.owners, lines.points, lines.pieces, lines.directions, lines.across, spreads
@@ -53,6 +54,7 @@ def associate(fit: Fit, lines: Sightlines, solid_angle: float, floors: Array) ->
     tight = either - loose
 
     unseen = _UNSEEN_ODDS / max(solid_angle, 0.1) / np.sqrt(2 * np.pi * (radial + 0.1))
+    unseen *= echo_odds(fit)  # or an echo would take the ray of a source that it has pulled away
     found: list[list[tuple[float, int]]] = [[] for _ in matches]
     for camera in _cameras(lines.origins):
         shared = _SHARED_ODDS * tight[:, camera]
@@ -80,6 +82,17 @@ def associate(fit: Fit, lines: Sightlines, solid_angle: float, floors: Array) ->
             match.rays.append(ray)
             match.slacks.append(SLACK * float(loose[source, ray] > tight[source, ray]))
     return matches
+
+
+def _far_off(fit: Fit, covariances: Array, units: Array, radial: Array) -> Array:
+    """The array's `covariances` if it is far off, as when an echo blends with the source."""
+    reach = fit.geometry.reach
+    echoing = max(1 - fit.shares.sum(), 0) ** 2
+    pull = _ECHO_PULL * echoing * reach / np.linalg.norm(fit.x, axis=1)
+    turn = 0.5 * echoing * min(fit.geometry.angle(fit.bins.wavenumbers.max()), 0.05)
+    further = (_FAR_OFF * (_FAR_OFF - 1) * radial + pull**2)[:, None, None]
+    far_off = _FAR_OFF * covariances + turn**2 * np.eye(3)
+    return far_off + further * units[..., None] * units[:, None]
 
 
 def _cameras(origins: Array) -> list[list[int]]:

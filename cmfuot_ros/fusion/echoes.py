@@ -28,7 +28,10 @@ def echoes(fit: Fit) -> Array:
     blends = np.minimum(coherences, fit.overlaps) > _BLENDED
     plain = np.clip(_FAINT * margins.max(), _PLAIN, _CLEAR)
     real: list[int] = []
-    for source in np.argsort(-shares).tolist():
+    # The wall behind the array puts an echo in line with its source, where it borrows power.
+    weights = shares * np.sqrt(margins)
+    borrowed = (fit.overlaps * (weights[:, None] < weights)).max(axis=1)
+    for source in np.argsort(-weights * (1 - borrowed) ** 2).tolist():
         clear = margins[source] > _CLEAR
         louder = [other for other in real if shares[source] < _AS_LOUD * shares[other]]
         if rays[source] not in (-1, *(rays[other] for other in real)):
@@ -43,6 +46,14 @@ def echoes(fit: Fit) -> Array:
         if not trace and (fit.counted[source] or not (echo or blends[source, real].any())):
             real.append(source)
     return ~np.isin(np.arange(len(fit)), real)
+
+
+def echo_odds(fit: Fit) -> Array:
+    """(S,) from 1 up: how many times likelier than another sound each is to have no object."""
+    if fit.roughness < _REVERBERANT:
+        return np.ones(len(fit))
+    coherences = (_relations(fit)[0] * (fit.shares[:, None] < fit.shares)).max(axis=1)
+    return np.where(fit.counted, 1, 30 ** np.clip(2 * coherences / _COHERENT - 1, 0, 2))
 
 
 def _relations(fit: Fit) -> tuple[Array, Array]:
