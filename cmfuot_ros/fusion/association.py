@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from cmfuot_ros.arrays import Array
-from cmfuot_ros.fusion.echoes import echo_odds
+from cmfuot_ros.fusion.echoes import echo_odds, echo_pull
 from cmfuot_ros.fusion.fit import Fit
 from cmfuot_ros.fusion.jit import kernel
 from cmfuot_ros.fusion.sightlines import SLACK, Sightlines
@@ -16,7 +16,6 @@ _SHARED_ODDS = 0.05  # of a second source on a detection
 _MISAIMED = 0.1  # the chance that a ray is off by about SLACK
 _MISHEARD = 0.4  # and that the array is far off, if it fits its model badly,
 _FAR_OFF = 3.0  # by this many times its variance in direction, and the square of that in range
-_ECHO_PULL = 0.2  # the share by which an echo in line can move a range, where echoes dominate
 
 
 @dataclass
@@ -86,10 +85,9 @@ def associate(fit: Fit, lines: Sightlines, solid_angle: float, floors: Array) ->
 
 def _far_off(fit: Fit, covariances: Array, units: Array, radial: Array) -> Array:
     """The array's `covariances` if it is far off, as when an echo blends with the source."""
-    reach = fit.geometry.reach
-    echoing = max(1 - fit.shares.sum(), 0) ** 2
-    pull = _ECHO_PULL * echoing * reach / np.linalg.norm(fit.x, axis=1)
-    turn = 0.5 * echoing * min(fit.geometry.angle(fit.bins.wavenumbers.max()), 0.05)
+    geometry, share = fit.geometry, echo_pull(fit)
+    pull = share * geometry.reach / np.linalg.norm(fit.x, axis=1)
+    turn = 2.5 * share * min(geometry.angle(fit.bins.wavenumbers.max()), 0.05)
     further = (_FAR_OFF * (_FAR_OFF - 1) * radial + pull**2)[:, None, None]
     far_off = _FAR_OFF * covariances + turn**2 * np.eye(3)
     return far_off + further * units[..., None] * units[:, None]

@@ -7,6 +7,7 @@ import numpy as np
 
 from cmfuot_ros.arrays import Array
 from cmfuot_ros.fusion.association import Match, associate
+from cmfuot_ros.fusion.echoes import echo_pull
 from cmfuot_ros.fusion.fit import Anchors, Fit, fitted
 from cmfuot_ros.fusion.geometry import Geometry
 from cmfuot_ros.fusion.ranging import (
@@ -70,7 +71,8 @@ def place(fit: Fit, lines: Sightlines, solid_angle: float) -> Placed:
         doubts[source] += sigma**2 * np.outer(sight, sight) / (sight @ sight + 1e-12)
     for source in np.flatnonzero(rays < 0).tolist():
         offset = geometry.mirrored(final.x[source]) - final.x[source]
-        doubts[source] += 0.5 * np.outer(offset, offset)
+        pull = 0.8 * echo_pull(final) * final.x[source]
+        doubts[source] += 0.5 * np.outer(offset, offset) + np.outer(pull, pull)
     covariances = discounts * final.blocks + doubts
     covariances = 0.5 * (covariances + covariances.swapaxes(1, 2))
     radial = np.einsum("si,sij,sj->s", final.x, covariances, final.x)
