@@ -18,7 +18,7 @@ unexport RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 demo: setup
 	$(VENV)/bin/cmfuot demo
 
-setup: $(VENV)/.python $(VENV)/.demo-messages $(VENV)/.package
+setup: $(VENV)/.python $(VENV)/.demo-messages $(VENV)/.package $(VENV)/.kernels
 
 test: setup $(VENV)/.extras-test$(EXTRAS:%=$(comma)%) $(VENV)/.test-messages
 	$(VENV)/bin/pytest
@@ -51,6 +51,11 @@ $(VENV)/.extras-%: $(VENV)/.python
 
 $(VENV)/.package: CMakeLists.txt package.xml $(wildcard msg/* config/* launch/*.py) | $(VENV)/.python
 	@$(VENV)/bin/python devenv/build.py package
+	@touch $@
+
+$(VENV)/.kernels: $(wildcard cmfuot_ros/fusion/*.py) | $(VENV)/.python
+	@echo "Compiling the kernels. This takes up to a minute."
+	@$(VENV)/bin/python -c "from cmfuot_ros.fusion.localizer import warm_up; warm_up()"
 	@touch $@
 
 $(VENV)/.demo-messages: devenv/interfaces.yaml | $(VENV)/.python

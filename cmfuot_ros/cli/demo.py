@@ -48,11 +48,7 @@ def run(args: argparse.Namespace) -> int:
 
     with Listener(processes.NAMESPACE) as listener, processes.Processes() as nodes:
         audience = Audience(listener)
-        print(
-            "Starting four ROS 2 nodes: simulator, covariance, detector and fusion.\n"
-            "The first start compiles the kernels, which takes about a minute.",
-            flush=True,
-        )
+        print("Starting four ROS 2 nodes: simulator, covariance, detector and fusion.", flush=True)
         for name in processes.DEMO_NODES:
             # While the others start, each node would warn that it waits for them.
             nodes.start(name, [*processes.demo_arguments(), "--log-level", "error"])
