@@ -28,7 +28,7 @@ setup(
         "mcap>=1.1",
         "numba>=0.59",
         "numpy>=1.26",
-        "opencv-python-headless>=4.5",
+        "opencv-python-headless>=4.7",  # older wheels have no ArUco
         "pyyaml>=5.4",
         "rich>=13",
         "rosbags>=0.11.7",
