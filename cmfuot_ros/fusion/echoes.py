@@ -67,6 +67,10 @@ def _relations(fit: Fit) -> tuple[Array, Array]:
     levels, signals = fit.levels[:, :-2], fit.separated[0]
     weights = levels / (levels.sum(axis=0) + 1e-300)
     powers = signals.diagonal(0, 1, 2).real
-    coherences = np.einsum("fs,fst,ft->st", weights / powers, np.abs(signals) ** 2, 1 / powers)
+    # In a bin that one source has to itself, every direction carries its signal. So a sound can
+    # only repeat another where that one sounds too.
+    louder = np.minimum(4 * levels[:, None] / (levels[:, :, None] + 1e-300), 1)
+    shared = louder * np.abs(signals) ** 2
+    coherences = np.einsum("fs,fst,ft->st", weights / powers, shared, 1 / powers)
     prominences = (weights * levels / (levels.max(axis=1, keepdims=True) + 1e-300)).sum(axis=0)
     return coherences - 1 / fit.bins.snapshots, prominences
