@@ -20,7 +20,7 @@ demo: setup
 
 setup: $(VENV)/.python $(VENV)/.demo-messages $(VENV)/.package $(VENV)/.kernels
 
-test: setup $(VENV)/.extras-test$(EXTRAS:%=$(comma)%) $(VENV)/.test-messages
+test: setup $(VENV)/.test-messages $(VENV)/.extras-test$(EXTRAS:%=$(comma)%)
 	$(VENV)/bin/pytest
 
 lint: $(VENV)/.extras-test

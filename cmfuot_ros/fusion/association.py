@@ -59,16 +59,14 @@ def associate(fit: Fit, lines: Sightlines, solid_angle: float, floors: Array) ->
         shared = _SHARED_ODDS * tight[:, camera]
         options = np.concatenate([either[:, camera], np.diag(np.maximum(unseen, shared.max(1)))], 1)
         picks = linear_sum_assignment(-np.log(options + 1e-300))[1].tolist()
-        free = [ray for place, ray in enumerate(camera) if place not in picks]
+        holders = {camera[pick]: source for source, pick in enumerate(picks) if pick < len(camera)}
         for source, pick in enumerate(picks):
             if pick >= len(camera) and shared[source].max() <= unseen[source]:
                 continue
             ray = camera[pick if pick < len(camera) else shared[source].argmax()]
             found[source].append((either[source, ray], int(ray)))
-            if free and len(found[source]) == 1:
-                odds = either[source, free] / (either[source, ray] + either[source, free].sum())
-                offsets = places[source, free] - places[source, ray]
-                matches[source].doubt = offsets.T * odds @ offsets
+            if len(found[source]) == 1:
+                matches[source].doubt = _doubt(source, ray, camera, holders, either, places)
 
     for source, (match, candidates) in enumerate(zip(matches, found, strict=True)):
         for _, ray in sorted(candidates, reverse=True):
@@ -81,6 +79,18 @@ def associate(fit: Fit, lines: Sightlines, solid_angle: float, floors: Array) ->
             match.rays.append(ray)
             match.slacks.append(SLACK * float(loose[source, ray] > tight[source, ray]))
     return matches
+
+
+def _doubt(
+    source: int, ray: int, camera: list[int], holders: dict[int, int], either: Array, places: Array
+) -> Array:
+    """The scatter of a source over the rays that it could have: those free, and by a swap."""
+    odds = either[source, camera]
+    for place, other in enumerate(camera):
+        if (holder := holders.get(other, source)) != source and odds[place] > 0:
+            odds[place] *= either[holder, ray] / (either[holder, other] + 1e-100)
+    offsets = places[source, camera] - places[source, ray]
+    return offsets.T * (odds / (odds.sum() + 1e-300)) @ offsets
 
 
 def _far_off(fit: Fit, covariances: Array, units: Array, radial: Array) -> Array:
