@@ -6,7 +6,7 @@ import numpy as np
 
 from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.bins import Choice, choose_bins
-from cmfuot_ros.acoustics.covariance import Covariance
+from cmfuot_ros.acoustics.covariance import Covariance, unchecked
 from cmfuot_ros.acoustics.layout import Layout
 from cmfuot_ros.acoustics.spectra import Tally
 from cmfuot_ros.arrays import Array
@@ -75,8 +75,10 @@ def make_window(
         means = matrices(choice.indices)
         if dropped:
             means = means[:, used[:, None], used]
-        means = means * (np.outer(gains, gains) / tally.frames)
-    covariance = Covariance(means, choice.centroids * layout.spacing, tally.snapshots(used))
+        if (gains != 1).any():
+            means = means * np.outer(gains, gains)
+        means = means * means.real.dtype.type(1 / tally.frames)
+    covariance = unchecked(means, choice.centroids * layout.spacing, tally.snapshots(used))
     window = Window(
         stamp,
         layout.frame_id,

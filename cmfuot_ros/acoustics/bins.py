@@ -7,7 +7,7 @@ into equal parts, and the strongest bin of each stands for its part.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
 
 from cmfuot_ros.acoustics.spectra import MAIN_LOBE
 from cmfuot_ros.arrays import Array
@@ -39,8 +39,7 @@ def choose_bins(
     if not eligible.any():
         return None
 
-    around = sliding_window_view(np.pad(powers, _AROUND, mode="reflect"), 2 * _AROUND + 1)
-    floor = np.maximum(np.median(around, axis=1), 1e-30 * powers.max())
+    floor = np.maximum(median_filter(powers, 2 * _AROUND + 1, mode="mirror"), 1e-30 * powers.max())
     peaks = _peaks(np.where(eligible, powers / floor, 0), centroids, (most + 1) // 2)
 
     # What stands above the floor around a peak is the tone's, and the remainder is broadband.
@@ -78,7 +77,14 @@ def _best_of_parts(powers: Array, shares: Array, eligible: Array, most: int) -> 
     count = min(most, eligible.sum())
     if not count:
         return np.zeros(0, int), np.zeros(0)
-    parts = np.array_split(np.flatnonzero(eligible), count)
-    best = np.array([part[powers[part].argmax()] for part in parts])
-    sums = np.add.reduceat(shares, [0, *(part[0] for part in parts[1:])])
+    best, starts = strongest_of_parts(powers, np.flatnonzero(eligible), count)
+    sums = np.add.reduceat(shares, np.append(0, starts[1:]))
     return best, np.maximum(sums / powers[best], 1.0)
+
+
+def strongest_of_parts(powers: Array, among: Array, count: int) -> tuple[Array, Array]:
+    """Cut the indices `among` into `count` equal parts: each one's strongest, and its first."""
+    size, longer = divmod(len(among), count)
+    edges = np.arange(count + 1) * size + np.minimum(np.arange(count + 1), longer)
+    parts = among[np.minimum(edges[:-1, None] + np.arange(size + 1), edges[1:, None] - 1)]
+    return parts[np.arange(count), powers[parts].argmax(axis=1)], parts[:, 0]

@@ -50,6 +50,14 @@ class Covariance:
         )
 
 
+def unchecked(matrices: Array, frequencies: Array, snapshots: int) -> Covariance:
+    """A covariance of our own making. Checking it would cost as much as computing it."""
+    covariance = Covariance.__new__(Covariance)
+    covariance.matrices, covariance.frequencies = matrices.astype(complex), frequencies
+    covariance.snapshots = max(snapshots, 1)
+    return covariance
+
+
 def _largest(matrices: Array) -> Array:
     """The largest real or imaginary part of each matrix, in size."""
     parts = matrices.view(float).reshape(len(matrices), -1)

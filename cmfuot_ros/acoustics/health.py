@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from cmfuot_ros.acoustics.bins import strongest_of_parts
 from cmfuot_ros.acoustics.spectra import Tally
 from cmfuot_ros.arrays import Array
 
@@ -43,8 +44,7 @@ def find_faults(
 
     powers += 1e-12 * totals[healthy].max()  # below this, channels differ by rounding alone
     usual = np.median(powers[:, healthy], axis=1)
-    parts = np.array_split(np.arange(len(usual)), min(_PROBES, len(usual)))
-    probes = matrices(np.array([part[usual[part].argmax()] for part in parts]))
+    probes = matrices(strongest_of_parts(usual, np.arange(len(usual)), min(_PROBES, len(usual)))[0])
     blame(_copies(tally.likeness, probes, mics, healthy), "duplicated")
     if healthy.sum() < 3:
         return faults

@@ -7,7 +7,7 @@ import operator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 from scipy import fft
 
 from cmfuot_ros.arrays import Array
@@ -72,7 +72,7 @@ def automatic_size(rate: int, crossing: float) -> int:
 
 def cross_spectra(spectra: Array) -> Array:
     """The (B, K, K) sums of x xᴴ over the frames of `spectra` (T, B, K)."""
-    by_bin = spectra.transpose(1, 0, 2)
+    by_bin = np.ascontiguousarray(spectra.transpose(1, 0, 2))
     return by_bin.transpose(0, 2, 1) @ by_bin.conj()
 
 
@@ -83,23 +83,33 @@ class Framer:
         self._size, self._bins, self._width = size, bins, len(channels)
         in_a_row = channels == tuple(range(channels[0], channels[-1] + 1))
         self._channels = slice(channels[0], channels[-1] + 1) if in_a_row else list(channels)
-        self._pending: list[Array] = []
+        self._sound = np.empty((0, self._width), np.float32)  # of which so many samples wait:
         self._samples = 0
 
     def push(self, samples: Array, least: int = 1) -> Frames | None:
         """The frames that these (n, channels) samples complete, once there are `least` of them."""
         size, hop = self._size, self._size // 2
-        self._pending.append(np.array(samples[:, self._channels], np.float32))
-        self._samples += len(samples)
-        count = (self._samples - size) // hop + 1
+        end = self._samples + len(samples)
+        if end > len(self._sound):
+            self._sound = np.resize(self._sound, (end, self._width))
+        self._sound[self._samples : end] = samples[:, self._channels]
+        self._samples, count = end, (end - size) // hop + 1
         if count < least:
             return None
-        sound = np.concatenate(self._pending)
-        self._pending, self._samples = [sound[count * hop :]], self._samples - count * hop
+        frames = self._transformed(self._sound[: (count + 1) * hop + size % 2], count)
+        self._samples = end - count * hop
+        self._sound[: self._samples] = self._sound[count * hop : end]
+        return frames
 
-        cuts = sliding_window_view(sound, size, axis=0)[::hop].transpose(0, 2, 1)
+    def _transformed(self, sound: Array, count: int) -> Frames:
+        size, hop = self._size, self._size // 2
+        cuts = as_strided(
+            sound, (count, size, self._width), (hop * sound.strides[0], *sound.strides)
+        )
         invalid = np.zeros((count, self._width))
-        if not -_LARGEST_SAMPLE < sound.min() <= sound.max() < _LARGEST_SAMPLE:
+        with np.errstate(all="ignore"):
+            plausible = np.vdot(sound, sound) < _LARGEST_SAMPLE**2
+        if not plausible:
             valid = np.abs(cuts) < _LARGEST_SAMPLE
             cuts, invalid = np.where(valid, cuts, np.float32(0)), 1 - valid.mean(axis=1)
 
@@ -109,9 +119,10 @@ class Framer:
         scale = np.float32(1 / (math.sqrt(3) * size))
         near = plain[:, self._bins.start - 1 : self._bins.stop + 1] * scale
         spectra = _hann(near)
-        conjugates = spectra.conj()
-        powers = (spectra * conjugates).real.copy()
-        moments = ((near[:, :-2] - near[:, 2:]) * conjugates).real
+        powers, moments = (
+            _real_product(spectra, spectra),
+            _real_product(near[:, :-2] - near[:, 2:], spectra),
+        )
         few = np.multiply(plain[..., :: math.ceil(self._width / 4)].T, scale, order="C")
         return Frames(
             spectra,
@@ -125,6 +136,12 @@ class Framer:
         )
 
 
+def _real_product(a: Array, b: Array) -> Array:
+    """Re(a conj(b))."""
+    parts = a.view(np.float32) * b.view(np.float32)
+    return parts[..., ::2] + parts[..., 1::2]
+
+
 def _hann(plain: Array) -> Array:
     spectra = 2 * plain[:, 1:-1]
     spectra -= plain[:, :-2]
@@ -133,9 +150,10 @@ def _hann(plain: Array) -> Array:
 
 
 def _peak_shares(cuts: Array) -> tuple[Array, Array]:
-    highest, lowest = cuts.max(axis=1), cuts.min(axis=1)
+    cuts = np.ascontiguousarray(cuts.swapaxes(0, 1))  # so that each pass runs over long rows
+    highest, lowest = cuts.max(axis=0), cuts.min(axis=0)
     peaks = np.maximum(highest, -lowest)
-    repeats = (np.abs(cuts) >= 0.9999 * peaks[:, None]).sum(axis=1, dtype=np.uint16) - 1.0
+    repeats = (np.abs(cuts) >= 0.9999 * peaks).sum(axis=0, dtype=np.uint16) - 1.0
     # Near silence, samples repeat because there are few integers to choose from.
-    flat = np.where(highest - lowest > 2e-3, repeats / cuts.shape[1], 0.0)
+    flat = np.where(highest - lowest > 2e-3, repeats / len(cuts), 0.0)
     return flat, np.where(np.abs(peaks - 1) < 0.01, flat, 0.0)

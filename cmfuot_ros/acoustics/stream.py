@@ -19,7 +19,7 @@ from cmfuot_ros.settings import Settings
 
 _RECOVERY = 1.0  # a faulty channel is taken back once it has been healthy for this long (s)
 _REMEMBERED = 5.0  # a break in the audio is reported for this long (s)
-_BATCH = 4096  # samples to transform at once: fewer cost calls, and more leave the cache
+_BATCH = 8192  # samples to transform at once: fewer cost calls, and more leave the cache
 _OFF_PACE = 0.04  # above what jitter explains, and below 44.1 kHz taken for 48
 
 
@@ -152,7 +152,7 @@ class _Run:
 
     def _window(self, ring: Frames) -> Iterator[Window]:
         def matrices(bins: Array) -> Array:
-            return cross_spectra(ring.spectra[:, bins])
+            return cross_spectra(ring.spectra.swapaxes(0, 1)[bins].swapaxes(0, 1))
 
         layout, tally = self.layout, Tally.of(ring)
         array, drop = layout.array, layout.settings.array.drop_bad_channels

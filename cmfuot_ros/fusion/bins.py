@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cmfuot_ros.acoustics.bins import strongest_of_parts
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.arrays import Array
 from cmfuot_ros.fusion.geometry import Geometry
@@ -49,8 +50,7 @@ def strongest(covariance: Covariance, powers: Array) -> Array:
     heard = np.flatnonzero(powers > 0)
     if len(heard) <= MOST:
         return heard
-    parts = np.array_split(heard[np.argsort(covariance.frequencies[heard])], MOST)
-    return np.array([part[powers[part].argmax()] for part in parts])
+    return strongest_of_parts(powers, heard[np.argsort(covariance.frequencies[heard])], MOST)[0]
 
 
 def prepare(

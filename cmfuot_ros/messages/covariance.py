@@ -1,11 +1,12 @@
 """cmfuot_ros/ArrayCovariance."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from cmfuot_ros.acoustics.covariance import Covariance
-from cmfuot_ros.arrays import checked
+from cmfuot_ros.arrays import Array, checked
 from cmfuot_ros.errors import InputError
 from cmfuot_ros.limits import check_limit
 from cmfuot_ros.messages.common import FARTHEST, Fields, frame_name, header, point, stamp_of
@@ -15,15 +16,15 @@ COVARIANCE_TYPE = "cmfuot_ros/msg/ArrayCovariance"
 
 
 def encode_window(window: Window) -> Fields:
-    rows, columns = np.triu_indices(len(window.mics))
-    upper = window.covariance.matrices[:, rows, columns].ravel()
-    if np.abs(upper).max() > np.finfo(np.float32).max:
+    matrices = window.covariance.matrices
+    upper = matrices.reshape(len(matrices), -1).take(_upper(len(window.mics)), axis=1).ravel()
+    if np.einsum("fkk->fk", matrices).real.max() > np.finfo(np.float32).max:
         raise InputError("the covariance is too large for float32: check the audio's sample format")
     return {
         "header": header(window.stamp, window.frame_id),
         "duration": float(window.duration),
         "snapshots": window.covariance.snapshots,
-        "microphones": [point(mic) for mic in window.mics],
+        "microphones": [point(mic) for mic in window.mics.tolist()],
         "channels": np.array(window.channels, np.uint16),
         "frequencies": np.array(window.covariance.frequencies, np.float64),
         "weights": np.array(window.weights, np.float32),
@@ -31,6 +32,12 @@ def encode_window(window: Window) -> Fields:
         "imag": upper.imag.astype(np.float32),
         "calibrated": bool(window.calibrated),
     }
+
+
+@lru_cache(maxsize=4)
+def _upper(count: int) -> Array:
+    """Where the upper triangle lies in a flat matrix."""
+    return np.flatnonzero(np.triu(np.ones((count, count), bool)))
 
 
 def decode_window(msg: Any) -> Window:
