@@ -7,6 +7,7 @@ import re
 import sys
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def yolo_detector(settings: DetectorSettings) -> Callable[[Array], tuple[Detecti
         tasks.SAFE_LOAD = True
         if not (os.path.exists(name) or re.fullmatch(r"yolo[\w-]+\.pt", name)):
             raise InputError(f"it is neither a file nor a name such as {_YOLO_MODEL}")
-        model = YOLO(name)
+        model: Any = YOLO(name)
 
         def detect(image: Array) -> tuple[Detection, ...]:
             (result,) = model.predict(
