@@ -17,12 +17,11 @@ from tqdm import tqdm
 
 from benchmarks import measured, rooms
 from benchmarks.output import duration, print_table
-from benchmarks.trials import match, rms_cm
+from benchmarks.trials import holds, match, rms_cm
 from cmfuot_ros.arrays import Array
 from cmfuot_ros.records import SoundSource
 from cmfuot_ros.simulation import standard
 from cmfuot_ros.simulation.scenes import HARD_SCENES, KnownScene, hard_scene, virtual_view
-from cmfuot_ros.views.shapes import RADIUS_95
 
 _HEADING = "Exactly the true sources", "Missed", "Extra", "RMS error", "In the 95% ellipsoid"
 
@@ -44,8 +43,7 @@ class Outcome:
         errors, chosen = match(scene.truth, np.array([source.position for source in sources]))
         covered = []
         for truth, index in zip(scene.truth[chosen >= 0], chosen[chosen >= 0], strict=True):
-            miss = sources[index].position - truth
-            covered.append(miss @ np.linalg.solve(sources[index].covariance, miss) < RADIUS_95**2)
+            covered.append(holds(sources[index].position, sources[index].covariance, truth))
         return cls(sources, errors, covered, seconds)
 
     @property

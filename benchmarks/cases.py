@@ -7,11 +7,9 @@ import numpy as np
 
 from benchmarks.trials import Trial, draw_trial
 from cmfuot_ros import Grid
-from cmfuot_ros.acoustics.array import MicArray
-from cmfuot_ros.acoustics.recording import whole_window
-from cmfuot_ros.records import AudioBlock
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.simulation import sound, standard
+from cmfuot_ros.simulation.scenes import heard
 
 _RATE = 48000
 
@@ -52,9 +50,8 @@ def _many_microphones(run: int) -> Trial:
 def _demo_frame(run: int) -> Trial:
     """One window of the demo's sound, through the covariance node's own analysis."""
     settings = Settings(band=(2000.0, 6000.0))
-    block = AudioBlock(sound.standard_sound(settings.window.duration, _RATE, run), _RATE, 0)
-    array = MicArray(standard.MICS, tuple(range(len(standard.MICS))), "the standard array")
-    window, _ = whole_window([block], array, settings)
+    samples = sound.standard_sound(settings.window.duration, _RATE, run)
+    window = heard(samples, _RATE, standard.MICS, settings)
     rays = standard.draw_rays(np.random.default_rng(run))
     return Trial(window.mics, standard.SOURCES, window.covariance, rays)
 

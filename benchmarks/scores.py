@@ -7,13 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.cached_cmf import cmf_cloud
-from benchmarks.trials import MISSED, Trial, match, rms_cm
+from benchmarks.trials import MISSED, Trial, holds, match, rms_cm
 from cmfuot_ros import Localizer
 from cmfuot_ros.arrays import Array
 from cmfuot_ros.baselines.methods import cluster
 from cmfuot_ros.fusion.bound import cramer_rao
 from cmfuot_ros.simulation import standard
-from cmfuot_ros.views.shapes import RADIUS_95
 
 CMF, PAPER, REFINED = "CMF, array alone", "CMF-UOT, the paper's estimate", "CMF-UOT, refined"
 BOUNDS = ("Bound, array alone", "Bound, array and camera")
@@ -39,8 +38,7 @@ def score(trials: list[Trial], snr_db: float, tick: Callable[[], object]) -> Sco
         sources = refined.locate(trial.covariance, trial.rays).sources
         misses, chosen = match(trial.sources, np.array([source.position for source in sources]))
         for truth, index in zip(trial.sources[chosen >= 0], chosen[chosen >= 0], strict=True):
-            miss = sources[index].position - truth
-            inside.append(miss @ np.linalg.solve(sources[index].covariance, miss) < RADIUS_95**2)
+            inside.append(holds(sources[index].position, sources[index].covariance, truth))
         extra += max(len(sources) - len(trial.sources), 0)
         errors[REFINED].extend(misses)
         errors[PAPER].extend(errors_of(trial, unrefined))

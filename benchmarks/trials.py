@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from cmfuot_ros import Covariance, Rays
 from cmfuot_ros.arrays import Array
 from cmfuot_ros.simulation import standard
+from cmfuot_ros.views.shapes import RADIUS_95
 
 # A source that is further than this from its estimate counts as missed (m).
 MISSED = 0.1
@@ -37,6 +38,12 @@ def match(truth: Array, estimates: Array) -> tuple[Array, Array]:
     rows, columns = linear_sum_assignment(distances)
     errors[rows], chosen[rows] = distances[rows, columns], columns
     return errors, chosen
+
+
+def holds(position: Array, covariance: Array, truth: Array) -> bool:
+    """Whether an estimate's 95% ellipsoid holds the truth."""
+    miss = position - truth
+    return bool(miss @ np.linalg.solve(covariance, miss) < RADIUS_95**2)
 
 
 def rms_cm(errors: Array) -> float:

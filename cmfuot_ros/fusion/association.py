@@ -43,9 +43,10 @@ def associate(fit: Fit, lines: Sightlines, solid_angle: float, floors: Array) ->
     modes = [
         (1 - _MISAIMED - misheard, covariances, lines.variances),
         (_MISAIMED, covariances, lines.variances + SLACK**2),
-        (misheard, _far_off(fit, covariances, units, radial), lines.variances),
     ]
-    chances, heard, spreads = map(np.array, zip(*modes[: 2 + (misheard > 0)], strict=True))
+    if misheard:
+        modes.append((misheard, _far_off(fit, covariances, units, radial), lines.variances))
+    chances, heard, spreads = map(np.array, zip(*modes, strict=True))
     rays = lines.owners, lines.points, lines.pieces, lines.directions, lines.across, spreads
     densities, places, misses = _densities(fit.x, means, heard, reach, *rays)
     densities *= chances[:, None, None] * (lines.weights * len(lines) / lines.weights.sum())

@@ -2,7 +2,7 @@
 
 An early reflection arrives as a source of its own, often nearly as loud, at a range that the array
 misjudges. What gives it away is that it carries a louder source's signal. The limits here lie
-between the values of sources and of echoes in ten simulated rooms.
+between the values of sources and of echoes in simulated rooms.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ _REVERBERANT = 0.2  # the fit's roughness, below which there are no echoes to sp
 _COHERENT, _COHERENT_ON_OBJECT = 0.12, 0.16
 _BLENDED = 0.3  # two sounds that overlap and cohere this much are one
 _AS_LOUD = 0.6  # with this share of the other's power, it may be a second loudspeaker
-_PULL = 0.2
+_PULL = 0.2  # of a range, if echoes were all of the sound
 # Late echoes are not coherent. Their margins stay under a share of the best one's, within limits.
 _FAINT, _PLAIN, _CLEAR = 0.17, 2.0, 5.0
 

@@ -10,6 +10,7 @@ acoustic camera in focus.
 import cv2
 import numpy as np
 
+from cmfuot_ros.acoustics.bins import strongest_of_parts
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.arrays import Array
 from cmfuot_ros.fusion.maps import beam_power
@@ -59,8 +60,8 @@ def sound_map(frame: Frame, view: View, width: int, height: int) -> Array:
 def _strongest_bins(covariance: Covariance) -> tuple[Covariance, float]:
     """A few strong bins from all over the band, scaled to unit power, and their mean frequency."""
     powers = np.einsum("fkk->f", covariance.matrices).real + np.finfo(float).tiny
-    groups = np.array_split(np.argsort(covariance.frequencies), min(_MOST_BINS, len(powers)))
-    bins = [group[powers[group].argmax()] for group in groups]
+    rising = np.argsort(covariance.frequencies)
+    bins, _ = strongest_of_parts(powers, rising, min(_MOST_BINS, len(powers)))
     matrices, frequencies = covariance.matrices[bins], covariance.frequencies[bins]
     few = Covariance(matrices / powers[bins].sum(), frequencies, covariance.snapshots)
     return few, float(np.average(frequencies, weights=powers[bins]))
