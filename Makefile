@@ -53,7 +53,7 @@ $(VENV)/.package: CMakeLists.txt package.xml $(wildcard msg/* config/* launch/*.
 	@$(VENV)/bin/python devenv/build.py package
 	@touch $@
 
-$(VENV)/.kernels: $(wildcard cmfuot_ros/fusion/*.py) | $(VENV)/.python
+$(VENV)/.kernels: $(wildcard cmfuot_ros/fusion/*.py cmfuot_ros/fusion/*/*.py) | $(VENV)/.python
 	@echo "Compiling the kernels. This takes up to a minute."
 	@$(VENV)/bin/python -c "from cmfuot_ros.fusion.localizer import warm_up; warm_up()"
 	@touch $@

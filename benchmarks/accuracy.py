@@ -18,8 +18,8 @@ from tqdm import tqdm
 from benchmarks import measured, rooms
 from benchmarks.output import duration, print_table
 from benchmarks.trials import holds, match, rms_cm
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.records import SoundSource
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.frames import SoundSource
 from cmfuot_ros.simulation import standard
 from cmfuot_ros.simulation.scenes import HARD_SCENES, KnownScene, hard_scene, virtual_view
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.trials import Trial
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.baselines.fitting import cmf
 from cmfuot_ros.baselines.table import SteeringTable
 from cmfuot_ros.simulation.standard import FREQUENCY, GRID

@@ -11,9 +11,10 @@ from threadpoolctl import threadpool_limits
 
 from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.stream import CovarianceStream
-from cmfuot_ros.files.bags.writer import fill, store_of
+from cmfuot_ros.acoustics.windows import AudioBlock
+from cmfuot_ros.bags.writer import fill, store_of
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, encode_window
-from cmfuot_ros.records import SECOND, AudioBlock
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.simulation import sound
 

@@ -19,7 +19,7 @@ from benchmarks.scores import BOUNDS, CMF, PAPER, REFINED, Scores, errors_of, sc
 from benchmarks.solvers import PAPER_LAM, PAPER_MU
 from benchmarks.trials import MISSED, Trial, draw_trial, rms_cm
 from cmfuot_ros import Localizer
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.simulation.standard import GRID
 
 SNRS = (-10, 0, 10, 20)

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 import psutil
 
+from cmfuot_ros.base.resources import share_path
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.files.params import load_params
 from cmfuot_ros.messages.common import stamp_of
 from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, IMAGE_TYPE
@@ -26,8 +28,6 @@ from cmfuot_ros.nodes.processes import (
     stay_on_this_machine,
 )
 from cmfuot_ros.nodes.rosidl import message_class
-from cmfuot_ros.records import SECOND
-from cmfuot_ros.resources import share_path
 from cmfuot_ros.simulation.standard import SOURCES
 
 ARGUMENTS = [*demo_arguments(), "--log-level", "error"]

@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.cases import Case
 from benchmarks.solvers import Solver, clean_sc
 from benchmarks.trials import match
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from scipy.signal import fftconvolve
 from scipy.spatial.transform import Rotation
 
 from cmfuot_ros import Covariance
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.simulation import sound
 from cmfuot_ros.simulation.scenes import KnownScene, heard, settings_for, virtual_view, window_of
 

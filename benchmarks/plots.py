@@ -11,7 +11,7 @@ from matplotlib.ticker import NullFormatter
 
 from benchmarks.output import duration
 from benchmarks.trials import Trial
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.simulation.standard import GRID
 
 # These stay apart for colour-blind readers.

@@ -9,7 +9,7 @@ import pyroomacoustics
 import soundfile
 from scipy.signal import fftconvolve, resample_poly
 
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.simulation import sound, standard
 from cmfuot_ros.simulation.scenes import STANDARD_SETTINGS, KnownScene, heard, virtual_view
 

@@ -9,9 +9,9 @@ import numpy as np
 from benchmarks.cached_cmf import cmf_cloud
 from benchmarks.trials import MISSED, Trial, holds, match, rms_cm
 from cmfuot_ros import Localizer
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.baselines.bound import cramer_rao
 from cmfuot_ros.baselines.methods import cluster
-from cmfuot_ros.fusion.bound import cramer_rao
 from cmfuot_ros.simulation import standard
 
 CMF, PAPER, REFINED = "CMF, array alone", "CMF-UOT, the paper's estimate", "CMF-UOT, refined"

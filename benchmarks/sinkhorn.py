@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import solve
 from scipy.special import logsumexp, wrightomega
 
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
 
 _FIRST = 0.06  # the least ε to start from, as a share of the strongest beam
 _SHRINK = 0.3  # of ε from stage to stage; each stage starts the next

@@ -13,7 +13,7 @@ from benchmarks.sinkhorn import objective, sinkhorn
 from benchmarks.trials import Trial
 from cmfuot_ros import Grid, Localizer
 from cmfuot_ros.acoustics.steering import steering
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.baselines.methods import cluster
 from cmfuot_ros.baselines.plain import cost_matrix, plain_solver
 

@@ -7,9 +7,9 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from cmfuot_ros import Covariance, Rays
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.pipeline.shapes import RADIUS_95
 from cmfuot_ros.simulation import standard
-from cmfuot_ros.views.shapes import RADIUS_95
 
 # A source that is further than this from its estimate counts as missed (m).
 MISSED = 0.1

@@ -7,8 +7,8 @@ from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 from cmfuot_ros.acoustics.covariance import Covariance
-from cmfuot_ros.fusion.grid import Grid
-from cmfuot_ros.fusion.rays import Rays
+from cmfuot_ros.fusion.space.grid import Grid
+from cmfuot_ros.vision.rays import Rays
 
 if TYPE_CHECKING:
     from cmfuot_ros.fusion.localizer import Localizer

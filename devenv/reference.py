@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from cmfuot_ros.cli.main import COMMANDS
-from cmfuot_ros.limits import LIMITS
 from cmfuot_ros.messages.audio import AUDIO_INFO_TYPE, AUDIO_TYPES
 from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE
@@ -18,8 +17,9 @@ from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, IMAGE_TYPE, IMAGE_
 from cmfuot_ros.messages.outputs import OUTPUTS
 from cmfuot_ros.messages.tf import TF_TYPES
 from cmfuot_ros.nodes.roles import DIAGNOSTICS_TOPIC, NODES, keys_of
-from cmfuot_ros.schema import Spec
 from cmfuot_ros.settings import SPECS
+from cmfuot_ros.settings.limits import LIMITS
+from cmfuot_ros.settings.schema import Spec
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGE = ROOT / "docs" / "reference.md"

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from cmfuot_ros.acoustics.windows import Window
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.fusion.results import Plan
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import Detection, Frame, SoundSource, View, Window
 from cmfuot_ros.simulation import standard
 from cmfuot_ros.simulation.images import STANDARD_CAMERA, STANDARD_POSE
+from cmfuot_ros.vision.detections import Detection, View
 
 STAMP = 1_750_000_000_123_456_789
 COVARIANCE = 1e-4 * np.array([[4.0, 1.0, 0.0], [1.0, 2.0, 0.5], [0.0, 0.5, 1.0]])

@@ -13,18 +13,20 @@ from rosbags.rosbag1 import Writer
 from rosbags.typesys import Stores, get_typestore
 from scipy.optimize import linear_sum_assignment
 
+from cmfuot_ros.acoustics.windows import AudioBlock
+from cmfuot_ros.bags.writer import BagWriter, fill, store_of
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.cli.main import main
-from cmfuot_ros.files.bags.writer import BagWriter, fill, store_of
 from cmfuot_ros.messages.audio import AUDIO_INFO_TYPE, BARE_AUDIO_TYPES
 from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, encode_camera
 from cmfuot_ros.messages.detections import DETECTION_TYPES, encode_detections
 from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import SECOND, AudioBlock, Detection, DetectionSet
 from cmfuot_ros.simulation import sound
 from cmfuot_ros.simulation.drivers import LAYOUTS, audio_info, audio_message
 from cmfuot_ros.simulation.images import STANDARD_CAMERA, STANDARD_POSE
 from cmfuot_ros.simulation.standard import GRID, MICS, SOURCES
+from cmfuot_ros.vision.detections import Detection, DetectionSet
 
 START = 1_750_000_000 * SECOND
 RATE = 16000

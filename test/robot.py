@@ -8,13 +8,14 @@ from scipy.spatial.transform import Rotation
 from sounds import RATE, SPHERE, STANDARD, START, blocks_of, by_subject, settings_with
 
 from cmfuot_ros.acoustics.stream import CovarianceStream
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.pipeline.live import Pipeline
 from cmfuot_ros.pipeline.transforms import TransformBuffer
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import SECOND, Detection, DetectionSet
 from cmfuot_ros.simulation import sound, standard
 from cmfuot_ros.simulation.images import STANDARD_POSE
 from cmfuot_ros.vision.camera import Camera
+from cmfuot_ros.vision.detections import Detection, DetectionSet
 
 CAMERA = Camera(1280, 720, [[700, 0, 639.5], [0, 700, 359.5], [0, 0, 1]], (-0.1, 0.03, 0, 0, 0))
 ON_ARRAY = Pose.look_at((0, 0, 0.06), (1, 0, 0.06))

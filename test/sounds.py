@@ -5,7 +5,8 @@ import numpy as np
 from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.recording import whole_window
 from cmfuot_ros.acoustics.stream import CovarianceStream
-from cmfuot_ros.records import SECOND, AudioBlock
+from cmfuot_ros.acoustics.windows import AudioBlock
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.simulation import sound, standard
 

@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from cmfuot_ros.acoustics.array import MicArray
-from cmfuot_ros.acoustics.bins import Choice, choose_bins
+from cmfuot_ros.acoustics.bin_choice import Choice, choose_bins
 from cmfuot_ros.acoustics.covariance import Covariance, unchecked
 from cmfuot_ros.acoustics.layout import Layout
-from cmfuot_ros.acoustics.spectra import Tally
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.records import Finding, Window
+from cmfuot_ros.acoustics.stft import Tally
+from cmfuot_ros.acoustics.windows import Window
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.findings import Finding
 
 _FEWEST_MICS = 3
 _ROUNDING = 1e-10  # a bin with this share of all the sound holds only its rounding errors

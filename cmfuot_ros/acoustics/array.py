@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array, checked
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.limits import check_limit
-from cmfuot_ros.records import Finding
+from cmfuot_ros.base.arrays import Array, checked
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.settings.limits import check_limit
 
 # Apertures (m). The smallest boards on sale pass the upper limit when read in millimetres.
 _POSSIBLE = (1e-3, 25.0)

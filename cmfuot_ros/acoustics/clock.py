@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from cmfuot_ros.records import SECOND
+from cmfuot_ros.base.stamps import SECOND
 
 _JUMP = SECOND // 4  # a stamp further than this from its sample count is no jitter
 _EXACT = SECOND // 5000  # stamps that agree with the count this well need no smoothing

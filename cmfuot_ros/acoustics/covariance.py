@@ -5,9 +5,9 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cmfuot_ros.arrays import Array, checked
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.limits import check_limit
+from cmfuot_ros.base.arrays import Array, checked
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.settings.limits import check_limit
 
 
 class Covariance:

@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from cmfuot_ros.acoustics.bins import strongest_of_parts
-from cmfuot_ros.acoustics.spectra import Tally
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.acoustics.bin_choice import strongest_of_parts
+from cmfuot_ros.acoustics.stft import Tally
+from cmfuot_ros.base.arrays import Array
 
 NOT_NUMBERS = "NaN or infinite"
 _PROBES = 12  # the bins at which the channels' coherence is measured

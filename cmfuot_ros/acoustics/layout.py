@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from cmfuot_ros.acoustics.array import MicArray
-from cmfuot_ros.acoustics.spectra import MAIN_LOBE, Framer, automatic_size
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.records import AudioBlock, Finding
+from cmfuot_ros.acoustics.stft import MAIN_LOBE, Framer, automatic_size
+from cmfuot_ros.acoustics.windows import AudioBlock
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.settings import ArraySettings, Settings
 
 REFERENCE_PRESSURE = 20e-6  # Pa, at 0 dB SPL

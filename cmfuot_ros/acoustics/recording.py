@@ -10,10 +10,12 @@ from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.acoustics.health import find_faults
 from cmfuot_ros.acoustics.layout import Layout
-from cmfuot_ros.acoustics.spectra import Tally, cross_spectra
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.records import SECOND, AudioBlock, Finding, Window
+from cmfuot_ros.acoustics.stft import Tally, cross_spectra
+from cmfuot_ros.acoustics.windows import AudioBlock, Window
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.settings import Settings
 
 _FEW_FRAMES = 20

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
 
 # A point on top of a microphone would have infinite gain; nearer than this counts as this (m).
 NEAREST = 1e-3

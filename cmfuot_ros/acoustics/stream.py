@@ -12,9 +12,11 @@ from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.clock import Pace, SampleClock
 from cmfuot_ros.acoustics.health import Hysteresis, find_faults
 from cmfuot_ros.acoustics.layout import Layout
-from cmfuot_ros.acoustics.spectra import Frames, Tally, cross_spectra
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.records import SECOND, AudioBlock, Finding, Window
+from cmfuot_ros.acoustics.stft import Frames, Tally, cross_spectra
+from cmfuot_ros.acoustics.windows import AudioBlock, Window
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.settings import Settings
 
 _RECOVERY = 1.0  # a faulty channel is taken back once it has been healthy for this long (s)

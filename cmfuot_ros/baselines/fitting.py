@@ -7,9 +7,9 @@ and a cell's slope is gᴴ R g for the residual R.
 import numpy as np
 from scipy.linalg import lapack
 
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.baselines.table import SteeringTable
-from cmfuot_ros.errors import InputError
 
 _TOLERANCE = 1e-7  # the least slope that counts, as a share of the fitted matrix's norm
 _SMALLEST_SET = 2000

@@ -7,12 +7,12 @@ from tqdm import tqdm
 
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.acoustics.steering import NEAREST, steering
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.baselines.fitting import cmf, comet
 from cmfuot_ros.baselines.table import SteeringTable
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.fusion.grid import Grid
 from cmfuot_ros.fusion.results import Source
+from cmfuot_ros.fusion.space.grid import Grid
 
 METHODS = ("beamforming", "music", "cmf", "comet")
 

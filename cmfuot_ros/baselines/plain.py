@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.fusion.rays import Rays
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.vision.rays import Rays
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from cmfuot_ros.acoustics.steering import NEAREST, steering
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.fusion.grid import Grid
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.space.grid import Grid
 
 _KEPT_ENTRIES = 2**24  # 128 MB; the cells beyond are computed again at each scan
 _BLOCK_ENTRIES = 2**15  # fits the processor's cache

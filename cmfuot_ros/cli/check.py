@@ -10,11 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.labels import printable
 from cmfuot_ros.cli.replay import add_input_arguments, open_replay, progress_bar
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.records import Finding, Frame, SoundSource
-from cmfuot_ros.schema import Spec
-from cmfuot_ros.views.style import printable
+from cmfuot_ros.fusion.frames import Frame, SoundSource
+from cmfuot_ros.settings.schema import Spec
 
 _DURATION = Spec(float, None, "", within=(1, 1e6))
 _LISTEN = 5.0  # s
@@ -81,7 +82,7 @@ def _of_scene(args: argparse.Namespace) -> list[Finding]:
 
 
 def _of_bag(args: argparse.Namespace, duration: float) -> list[Finding]:
-    from cmfuot_ros.files.bags.ledger import Ledger
+    from cmfuot_ros.bags.ledger import Ledger
 
     ledger, loudest = Ledger(), None
     replay = open_replay(args, ledger)

@@ -8,8 +8,8 @@ import sys
 import time
 from pathlib import Path
 
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.schema import Spec
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.settings.schema import Spec
 
 _DURATION = Spec(
     float, 15.0, "seconds to run from the first result (default: %(default)g)", within=(0, 1e6)

@@ -13,14 +13,14 @@ from pathlib import Path
 import numpy as np
 
 from cmfuot_ros.acoustics.covariance import Covariance
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.labels import printable
 from cmfuot_ros.baselines.methods import METHODS, locate_with
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.fusion.grid import Grid
-from cmfuot_ros.fusion.rays import Rays
 from cmfuot_ros.fusion.results import Plan, Result
-from cmfuot_ros.records import Finding
-from cmfuot_ros.views.style import printable
+from cmfuot_ros.fusion.space.grid import Grid
+from cmfuot_ros.vision.rays import Rays
 
 _OURS = "cmf-uot"
 

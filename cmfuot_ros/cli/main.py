@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 
 COMMANDS = {
     "locate": "Locate the sources of one recording.",

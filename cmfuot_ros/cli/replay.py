@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING
 
 from tqdm import tqdm
 
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.records import Finding
-from cmfuot_ros.views.style import printable
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.labels import printable
 
 if TYPE_CHECKING:
-    from cmfuot_ros.files.bags.ledger import Ledger
-    from cmfuot_ros.files.bags.replay import Replay
+    from cmfuot_ros.bags.ledger import Ledger
+    from cmfuot_ros.bags.replay import Replay
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,9 +49,9 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from cmfuot_ros.files.bags.ledger import Ledger
-    from cmfuot_ros.files.bags.output import OutputBag
-    from cmfuot_ros.files.bags.writer import BagWriter, refuse_to_overwrite
+    from cmfuot_ros.bags.ledger import Ledger
+    from cmfuot_ros.bags.output import OutputBag
+    from cmfuot_ros.bags.writer import BagWriter, refuse_to_overwrite
     from cmfuot_ros.views.export import CsvWriter, frame_json
     from cmfuot_ros.views.report import Report
     from cmfuot_ros.views.summary import Summary
@@ -87,8 +87,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def open_replay(args: argparse.Namespace, ledger: Ledger, pictures: bool = False) -> Replay:
-    from cmfuot_ros.files.bags.reader import Bag
-    from cmfuot_ros.files.bags.replay import Replay
+    from cmfuot_ros.bags.reader import Bag
+    from cmfuot_ros.bags.replay import Replay
     from cmfuot_ros.files.params import load_params
     from cmfuot_ros.settings import Settings
 

@@ -4,8 +4,8 @@ import argparse
 import shlex
 from pathlib import Path
 
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.schema import Spec
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.settings.schema import Spec
 from cmfuot_ros.simulation.drivers import LAYOUTS
 
 _DURATION = Spec(float, 5.0, "the bag's length in seconds (default: %(default)g)", within=(1, 3600))
@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from cmfuot_ros.files.samples import write_sample_bag, write_sample_scene
+    from cmfuot_ros.simulation.samples import write_sample_bag, write_sample_scene
     from cmfuot_ros.simulation.standard import SOURCES
 
     duration, folder = _DURATION.parse("--duration", args.duration), args.folder

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import soundfile
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.acoustics.windows import AudioBlock
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.files.text import reading
-from cmfuot_ros.records import SECOND, AudioBlock
 
 _LOSSLESS = ("PCM", "FLOAT", "DOUBLE", "ALAC")
 _LONGEST_HEADER = 10_000  # bytes

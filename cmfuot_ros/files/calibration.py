@@ -9,10 +9,10 @@ from typing import Any
 
 import yaml
 
-from cmfuot_ros.arrays import Array, checked
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.arrays import Array, checked
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.text import number, parse_yaml, read_text, reading
-from cmfuot_ros.schema import Spec
+from cmfuot_ros.settings.schema import Spec
 from cmfuot_ros.vision.camera import Camera
 
 # Each entry's name in an INI file, and in a YAML file.

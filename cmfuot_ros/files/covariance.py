@@ -12,13 +12,14 @@ import numpy as np
 from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.acoustics.layout import channel_gains
-from cmfuot_ros.arrays import Array, checked
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.acoustics.windows import Window
+from cmfuot_ros.base.arrays import Array, checked
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.files.matrices import Shapes, array_shapes, read_arrays
 from cmfuot_ros.files.text import reading
-from cmfuot_ros.limits import check_limit
-from cmfuot_ros.records import Finding, Window
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.settings.limits import check_limit
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ from xml.etree import ElementTree
 
 from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.presets import PRESETS
-from cmfuot_ros.arrays import checked
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.arrays import checked
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.matrices import array_shapes, read_arrays
 from cmfuot_ros.files.tables import Table, parse_table
 from cmfuot_ros.files.text import number, parse_yaml, read_text, reading
-from cmfuot_ros.limits import check_limit
 from cmfuot_ros.settings import SPECS, ArraySettings, unknown_key
+from cmfuot_ros.settings.limits import check_limit
 
 
 def load_array(settings: ArraySettings) -> MicArray:

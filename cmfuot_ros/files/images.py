@@ -7,10 +7,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.text import reading
-from cmfuot_ros.records import DepthImage
+from cmfuot_ros.vision.detections import DepthImage
 
 
 def load_image(path: str | Path) -> Array:

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 from scipy.io import loadmat, whosmat
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
 
 MOST_NUMBERS = 100_000_000  # in one array
 _COMPRESSED, _NUMBERS = 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}  # MATLAB's types of element

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cmfuot_ros.acoustics.presets import PRESETS
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.text import read_yaml, reading
 from cmfuot_ros.settings import SPECS, Settings
 

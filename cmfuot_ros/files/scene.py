@@ -10,18 +10,20 @@ from typing import Any
 
 from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.recording import Background, whole_window
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.acoustics.windows import Window
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.files.audio import read_blocks
 from cmfuot_ros.files.covariance import CovarianceFile, covariance_window, load_covariance
 from cmfuot_ros.files.geometry import load_array
 from cmfuot_ros.files.params import anchored, beside, dotted
 from cmfuot_ros.files.scene_cameras import AIMS, SIGHTS, load_view, numbers
 from cmfuot_ros.files.text import read_yaml, reading
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import Finding, View, Window
-from cmfuot_ros.schema import Spec
 from cmfuot_ros.settings import SPECS, Settings, unknown_key
+from cmfuot_ros.settings.schema import Spec
+from cmfuot_ros.vision.detections import View
 from cmfuot_ros.vision.detectors import make_detector
 
 # The keys of a scene with one camera, and what each is called in an entry of `cameras`.

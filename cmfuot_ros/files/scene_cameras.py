@@ -8,19 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.files.calibration import load_camera
 from cmfuot_ros.files.images import load_depth, load_image
 from cmfuot_ros.files.params import beside
-from cmfuot_ros.limits import check_limit
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import Detection, Finding, View
-from cmfuot_ros.schema import Spec
 from cmfuot_ros.settings import Settings, unknown_key
+from cmfuot_ros.settings.limits import check_limit
+from cmfuot_ros.settings.schema import Spec
+from cmfuot_ros.vision.back_projection import usable
 from cmfuot_ros.vision.camera import Camera
+from cmfuot_ros.vision.detections import Detection, View
 from cmfuot_ros.vision.detectors import Detector
-from cmfuot_ros.vision.rays import usable
 from cmfuot_ros.vision.references import aim_camera, fit_camera
 
 AIMS = ("orientation", "look_at", "references")

@@ -6,9 +6,9 @@ import csv
 import re
 from dataclasses import dataclass, replace
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.text import number
-from cmfuot_ros.limits import check_limit
+from cmfuot_ros.settings.limits import check_limit
 
 _SEPARATORS = ";\t|, "  # a comma may be a decimal mark, so the others are tried first
 _UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254}

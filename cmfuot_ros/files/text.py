@@ -12,8 +12,8 @@ from typing import Any
 
 import yaml
 
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.limits import check_limit
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.settings.limits import check_limit
 
 MOST_BYTES = 4_000_000
 MOST_VALUES = 200_000  # in a YAML file, with its aliases written out

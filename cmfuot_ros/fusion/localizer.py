@@ -8,24 +8,24 @@ from threadpoolctl import ThreadpoolController
 
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.acoustics.steering import steering
-from cmfuot_ros.arrays import Array, checked
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.fusion.bins import bin_powers, prepare, strongest
-from cmfuot_ros.fusion.fit import Fit, noise_alone
-from cmfuot_ros.fusion.geometry import Geometry
-from cmfuot_ros.fusion.grid import Grid
-from cmfuot_ros.fusion.objective import Objective, minimise
-from cmfuot_ros.fusion.placing import place
-from cmfuot_ros.fusion.planning import Cells, Entries, joined, plan_round
-from cmfuot_ros.fusion.printed import printed_plan
-from cmfuot_ros.fusion.rays import Rays
+from cmfuot_ros.base.arrays import Array, checked
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.fusion.association.placing import place
+from cmfuot_ros.fusion.criteria.printed_objective import Objective, minimise
+from cmfuot_ros.fusion.criteria.printed_plan import printed_plan
+from cmfuot_ros.fusion.criteria.scaled_bins import bin_powers, prepare, strongest
+from cmfuot_ros.fusion.refinement.fit import Fit, noise_alone
+from cmfuot_ros.fusion.refinement.search import grown, search
+from cmfuot_ros.fusion.refinement.source_spectra import spectra
 from cmfuot_ros.fusion.reporting import doubts, excluded, reported
 from cmfuot_ros.fusion.results import Plan, Result
-from cmfuot_ros.fusion.search import grown, search
-from cmfuot_ros.fusion.sightlines import Sightlines
-from cmfuot_ros.fusion.spectra import spectra
+from cmfuot_ros.fusion.space.aperture import Aperture
+from cmfuot_ros.fusion.space.grid import Grid
+from cmfuot_ros.fusion.space.sightlines import Sightlines
+from cmfuot_ros.fusion.transport.planning import Cells, Entries, joined, plan_round
 from cmfuot_ros.fusion.unrefined import heaviest_cells
-from cmfuot_ros.limits import check_limit
+from cmfuot_ros.settings.limits import check_limit
+from cmfuot_ros.vision.rays import Rays
 
 _MOST_BEAMS = 600_000  # lattice cells times bins
 _SPARE = 4  # sounds fitted beyond max_sources, since echoes and outside noise are not reported
@@ -64,7 +64,7 @@ class Localizer:
     ) -> None:
         positions = checked("mics", mics, (None, 3))
         check_limit("microphones", len(positions))
-        self._grid, self._geometry = grid, Geometry(positions, grid)
+        self._grid, self._aperture = grid, Aperture(positions, grid)
         self._speed = _at_least("speed_of_sound", speed_of_sound, 1e-3)
         self._lam = None if lam is None else _at_least("lam", lam, 0)
         self._mu = None if mu is None else _at_least("mu", mu, 0)
@@ -86,19 +86,19 @@ class Localizer:
             return self._locate(covariance, rays, background)
 
     def _locate(self, covariance: Covariance, rays: Rays, background: Covariance | None) -> Result:
-        geometry, threshold = self._geometry, self._threshold
+        aperture, threshold = self._aperture, self._threshold
         powers = bin_powers(covariance)
         if not powers.any():
-            return Result([], joined([], powers, geometry.centre))
-        bins_at = partial(prepare, geometry, self._speed, covariance, powers, background)
+            return Result([], joined([], powers, aperture.centre))
+        bins_at = partial(prepare, aperture, self._speed, covariance, powers, background)
         bins = bins_at(strongest(covariance, powers))
         wavenumber = float(0.7 * bins.wavenumbers.max() + 0.3 * bins.wavenumbers.mean())
-        lines = Sightlines(rays, geometry, 0.7 * geometry.angle(wavenumber))
-        lattice = geometry.lattice(wavenumber, _MOST_BEAMS // len(bins.indices))
-        cells = Cells.at(np.concatenate([geometry.snapped(lines.points), lattice.points]), lines)
-        most = min(self._max_sources + _SPARE, len(geometry.mics) - 1)
+        lines = Sightlines(rays, aperture, 0.7 * aperture.angle(wavenumber))
+        lattice = aperture.lattice(wavenumber, _MOST_BEAMS // len(bins.indices))
+        cells = Cells.at(np.concatenate([aperture.snapped(lines.points), lattice.points]), lines)
+        most = min(self._max_sources + _SPARE, len(aperture.mics) - 1)
 
-        fit, plans, sources = noise_alone(geometry, bins), [], []
+        fit, plans, sources = noise_alone(aperture, bins), [], []
         if not self._refine or (self._lam, self._mu, self._steps) != (None, None, None):
             plans = self._first_plan(fit, covariance, rays, cells, lines)
         if plans and len(plans[0].points):
@@ -119,10 +119,10 @@ class Localizer:
             source
             for source in sorted(sources, key=lambda source: -source.power)
             if (self._unseen or source.detection is not None)
-            and not excluded(source, self._exclude, geometry.centre)
+            and not excluded(source, self._exclude, aperture.centre)
         ]
         warnings = doubts(fit, sources, lattice.coarseness, self._max_sources)
-        plan = joined(plans, bins.scales, geometry.centre)
+        plan = joined(plans, bins.scales, aperture.centre)
         return Result(sources[: self._max_sources], plan, warnings)
 
     def solve(
@@ -142,12 +142,12 @@ class Localizer:
             raise InputError(f"solve takes one frequency, not {len(covariance.frequencies)}")
         if not len(rays):
             raise InputError("solve needs at least one ray")
-        geometry, grid, count = self._geometry, self._grid, len(rays)
+        aperture, grid, count = self._aperture, self._grid, len(rays)
         scale = float(np.abs(covariance.matrices).max()) or 1.0
         wavenumber = 2 * np.pi * float(covariance.frequencies[0]) / self._speed
-        lines = Sightlines(rays, geometry, 0.0)
+        lines = Sightlines(rays, aperture, 0.0)
         objective = Objective(
-            geometry,
+            aperture,
             grid,
             wavenumber,
             covariance.matrices[0] / scale,
@@ -157,7 +157,7 @@ class Localizer:
             lam=lam / scale,
             mu=mu,
         )
-        indices = ((geometry.snapped(lines.points) - geometry.box[0]) // grid.step).astype(np.int64)
+        indices = ((aperture.snapped(lines.points) - aperture.box[0]) // grid.step).astype(np.int64)
         on_rays = np.ravel_multi_index(tuple(indices.T), grid.shape) * count + lines.owners
         with _thread_pools().limit(limits=1):
             keys, masses, value = minimise(objective, on_rays)
@@ -168,7 +168,7 @@ class Localizer:
         self, noise: Fit, covariance: Covariance, rays: Rays, cells: Cells, lines: Sightlines
     ) -> list[Entries]:
         """The plan with the paper's settings; none if the data cannot set those left open."""
-        geometry, bins = self._geometry, noise.bins
+        aperture, bins = self._aperture, noise.bins
         lam, mu, wanted = self._lam, self._mu, rays.weights / (rays.weights.sum() or 1.0)
         if lam is None or mu is None or not len(rays):
             tuned = plan_round(noise, cells, lines, self._threshold)
@@ -177,12 +177,12 @@ class Localizer:
             if mu is None:  # the printed weights sum to 1, which suits one recording level only
                 mu, wanted = tuned.mu, wanted * (tuned.masses * bins.scales[:, None]).max()
             lam = tuned.lam if lam is None else lam
-        along = geometry.snapped(Sightlines(rays, geometry, 0.0).points)
+        along = aperture.snapped(Sightlines(rays, aperture, 0.0).points)
         data = bins, covariance.matrices[bins.indices], lines, np.concatenate([along, cells.points])
-        return [printed_plan(geometry, self._grid, *data, wanted, lam, mu, self._steps)]
+        return [printed_plan(aperture, self._grid, *data, wanted, lam, mu, self._steps)]
 
     def _check(self, covariance: Covariance, background: Covariance | None) -> None:
-        size, count = covariance.matrices.shape[1], len(self._geometry.mics)
+        size, count = covariance.matrices.shape[1], len(self._aperture.mics)
         if size != count:
             raise InputError(f"the covariance is of {size} microphones, but the array has {count}")
         if background is not None and not (

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.fusion.cells import chord
-from cmfuot_ros.fusion.echoes import echoes
-from cmfuot_ros.fusion.fit import Fit
-from cmfuot_ros.fusion.placing import Placed
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.association.placing import Placed
+from cmfuot_ros.fusion.refinement.echoes import echoes
+from cmfuot_ros.fusion.refinement.fit import Fit
 from cmfuot_ros.fusion.results import Source
+from cmfuot_ros.fusion.space.cells import chord
 
 _FAINTEST = 1e-3  # of a bin's power, in the bin where a source stands out most
 # A fit is poor if its excess misfit is over this, and well over the loudest source's share. Wrong
@@ -27,7 +27,7 @@ def reported(placed: Placed, spectra: Array, threshold: float) -> list[Source]:
     kept = np.flatnonzero(real & _inside(placed)).tolist()
     return [
         Source(
-            position=fit.x[source] + fit.geometry.centre,
+            position=fit.x[source] + fit.aperture.centre,
             covariance=placed.covariances[source],
             power=float(spectra[:, source].sum()),
             detection=next(iter(placed.matches[source].rays), None),
@@ -45,12 +45,12 @@ def _is_poor(fit: Fit) -> bool:
 
 
 def _inside(placed: Placed) -> Array:
-    geometry, x = placed.fit.geometry, placed.fit.x
+    aperture, x = placed.fit.aperture, placed.fit.x
     sigmas = np.sqrt(placed.covariances.diagonal(0, 1, 2))
-    margins = geometry.step + np.minimum(3 * sigmas, 0.1 * geometry.reach)
-    inside = ((geometry.box[0] - margins <= x) & (x <= geometry.box[1] + margins)).all(axis=1)
+    margins = aperture.step + np.minimum(3 * sigmas, 0.1 * aperture.reach)
+    inside = ((aperture.box[0] - margins <= x) & (x <= aperture.box[1] + margins)).all(axis=1)
     for source in np.flatnonzero(~placed.ranged):
-        near, far = geometry.chord(np.zeros(3), x[source], 0.05 * geometry.reach)
+        near, far = aperture.chord(np.zeros(3), x[source], 0.05 * aperture.reach)
         inside[source] = near <= far
     return inside
 

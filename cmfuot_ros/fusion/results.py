@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.fusion.fit import Fit
-from cmfuot_ros.fusion.placing import place
-from cmfuot_ros.fusion.planning import Entries, clusters
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.association.placing import place
+from cmfuot_ros.fusion.refinement.fit import Fit
+from cmfuot_ros.fusion.refinement.search import added
 from cmfuot_ros.fusion.results import Source
-from cmfuot_ros.fusion.search import added
-from cmfuot_ros.fusion.sightlines import Sightlines
+from cmfuot_ros.fusion.space.sightlines import Sightlines
+from cmfuot_ros.fusion.transport.planning import Entries, clusters
 
 
 def heaviest_cells(
@@ -33,7 +33,7 @@ def heaviest_cells(
         offset = cell - placed.fit.x[source]
         sources.append(
             Source(
-                position=cell + noise.geometry.centre,
+                position=cell + noise.aperture.centre,
                 covariance=placed.covariances[source] + np.outer(offset, offset),
                 power=float(totals[group].sum()),
                 detection=ray if ray >= 0 else None,

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.limits import check_limit
+from cmfuot_ros.acoustics.windows import AudioBlock
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.messages.common import frame_name, octets, stamp_of
 from cmfuot_ros.messages.pcm import SampleFormat, sample_format, to_samples
-from cmfuot_ros.records import SECOND, AudioBlock, Finding
+from cmfuot_ros.settings.limits import check_limit
 
 UNSTAMPED_AUDIO_TYPE = "audio_common_msgs/msg/AudioData"
 BARE_AUDIO_TYPES = ("audio_common_msgs/msg/AudioDataStamped", UNSTAMPED_AUDIO_TYPE)

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array, checked
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.arrays import Array, checked
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.messages.common import Fields, header
 from cmfuot_ros.vision.camera import Camera
 

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.records import SECOND
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.stamps import SECOND
 
 if TYPE_CHECKING:
-    from cmfuot_ros.poses import Pose
+    from cmfuot_ros.base.poses import Pose
 
 Fields = dict[str, Any]
 FARTHEST = 1e8  # m; a frame at the Earth's centre is well within this

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from cmfuot_ros.acoustics.covariance import Covariance
-from cmfuot_ros.arrays import Array, checked
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.limits import check_limit
+from cmfuot_ros.acoustics.windows import Window
+from cmfuot_ros.base.arrays import Array, checked
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.messages.common import FARTHEST, Fields, frame_name, header, point, stamp_of
-from cmfuot_ros.records import Window
+from cmfuot_ros.settings.limits import check_limit
 
 COVARIANCE_TYPE = "cmfuot_ros/msg/ArrayCovariance"
 

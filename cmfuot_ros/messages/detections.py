@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.limits import check_limit
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.messages.common import Fields, frame_name, header, stamp_of
-from cmfuot_ros.records import Detection, DetectionSet
+from cmfuot_ros.settings.limits import check_limit
+from cmfuot_ros.vision.detections import Detection, DetectionSet
 
 DETECTION_TYPES = ("vision_msgs/msg/Detection2DArray", "yolo_msgs/msg/DetectionArray")
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, Literal
 
+from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.messages.common import Fields, header
-from cmfuot_ros.records import Finding
 
 DIAGNOSTICS_TYPE = "diagnostic_msgs/msg/DiagnosticArray"
 

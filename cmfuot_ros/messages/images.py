@@ -12,10 +12,10 @@ from typing import Any
 import cv2
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.messages.common import Fields, header, octets, stamp_of
-from cmfuot_ros.records import DepthImage
+from cmfuot_ros.vision.detections import DepthImage
 
 IMAGE_TYPE = "sensor_msgs/msg/Image"
 COMPRESSED_IMAGE_TYPE = "sensor_msgs/msg/CompressedImage"

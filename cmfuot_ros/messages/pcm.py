@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.messages.common import FARTHEST, Fields, frame_name, header, pose, stamp_of
-from cmfuot_ros.poses import Pose
 
 TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 

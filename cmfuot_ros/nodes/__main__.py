@@ -11,7 +11,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 
 
 def main(name: str, arguments: list[str]) -> int:

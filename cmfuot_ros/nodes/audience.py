@@ -10,18 +10,20 @@ from typing import Any
 
 import numpy as np
 
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.resources import share_path
 from cmfuot_ros.files.params import load_params
+from cmfuot_ros.fusion.frames import SoundSource
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, decode_window
 from cmfuot_ros.messages.detections import DETECTION_TYPES, decode_detections
 from cmfuot_ros.messages.diagnostics import DIAGNOSTICS_TYPE, decode_findings
 from cmfuot_ros.messages.outputs import OUTPUTS
 from cmfuot_ros.nodes.listen import Listener
 from cmfuot_ros.nodes.roles import DIAGNOSTICS_TOPIC
-from cmfuot_ros.records import Finding, SoundSource, View
-from cmfuot_ros.resources import share_path
 from cmfuot_ros.simulation.bag import sample_image
 from cmfuot_ros.simulation.images import STANDARD_CAMERA, STANDARD_POSE
 from cmfuot_ros.simulation.standard import SOURCES
+from cmfuot_ros.vision.detections import View
 
 
 class Audience:

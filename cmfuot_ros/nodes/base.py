@@ -12,7 +12,8 @@ from rclpy.parameter import Parameter
 from rclpy.qos import QoSPolicyKind, QoSProfile
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.messages.common import Fields
 from cmfuot_ros.messages.diagnostics import DIAGNOSTICS_TYPE, encode_findings
 from cmfuot_ros.nodes.health import Health
@@ -20,7 +21,6 @@ from cmfuot_ros.nodes.parameters import declarations, from_ros, misspelt
 from cmfuot_ros.nodes.roles import DIAGNOSTICS_TOPIC, keys_of
 from cmfuot_ros.nodes.rosidl import fill, message_class
 from cmfuot_ros.nodes.siblings import Siblings
-from cmfuot_ros.records import Finding
 from cmfuot_ros.settings import Settings
 
 QOS_OVERRIDES = QoSOverridingOptions(

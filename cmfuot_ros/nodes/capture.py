@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.records import SECOND, AudioBlock
+from cmfuot_ros.acoustics.windows import AudioBlock
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.stamps import SECOND
 
 BLOCK = 0.02  # seconds of sound; shorter blocks cost more than they save in latency
 _PATIENCE = 2 * SECOND

@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from cmfuot_ros.acoustics.stream import CovarianceStream
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.acoustics.windows import AudioBlock
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.files.audio import read_blocks
 from cmfuot_ros.files.geometry import load_array
 from cmfuot_ros.messages.audio import AUDIO_INFO_TYPE, AUDIO_TYPES, AudioDecoder
@@ -14,7 +16,6 @@ from cmfuot_ros.nodes.base import BaseNode, Output
 from cmfuot_ros.nodes.capture import BLOCK, Player, SoundCard
 from cmfuot_ros.nodes.inputs import Input
 from cmfuot_ros.pipeline.inputs import InputMonitor
-from cmfuot_ros.records import AudioBlock, Finding
 from cmfuot_ros.settings import Settings
 
 

@@ -5,14 +5,16 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.messages.common import stamp_of
 from cmfuot_ros.messages.detections import DETECTION_TYPES, encode_detections
 from cmfuot_ros.messages.images import IMAGE_TYPES, decode_image
 from cmfuot_ros.nodes.base import BaseNode, Output
 from cmfuot_ros.nodes.inputs import Input, camera_topic
 from cmfuot_ros.pipeline.inputs import InputMonitor
-from cmfuot_ros.records import SECOND, DetectionSet, Finding
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.vision.detections import DetectionSet
 from cmfuot_ros.vision.detectors import make_detector
 
 

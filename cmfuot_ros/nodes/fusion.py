@@ -7,9 +7,11 @@ from functools import partial
 from typing import Any
 
 from cmfuot_ros.acoustics.recording import Background
+from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.files.audio import read_blocks
 from cmfuot_ros.files.calibration import load_camera
 from cmfuot_ros.files.geometry import load_array
+from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.fusion.localizer import warm_up
 from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, decode_camera
 from cmfuot_ros.messages.common import frame_name
@@ -26,7 +28,6 @@ from cmfuot_ros.nodes.transforms import make_buffer
 from cmfuot_ros.pipeline.coverage import coverage_findings
 from cmfuot_ros.pipeline.history import BACKWARD_JUMP
 from cmfuot_ros.pipeline.live import Pipeline
-from cmfuot_ros.records import Finding, Frame
 from cmfuot_ros.settings import Settings
 
 _LONGEST_CATCH_UP = 0.05  # s

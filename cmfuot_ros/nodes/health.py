@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.records import Finding
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
 
 _THROTTLE = 10.0  # a subject is logged at most this often (s)
 _REMEMBERED = 3.0  # a refused message stays in the diagnostics for this long (s)

@@ -7,7 +7,7 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.nodes.base import QOS_OVERRIDES, BaseNode
 from cmfuot_ros.nodes.rosidl import message_class
 

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.messages.diagnostics import DIAGNOSTICS_TYPE, decode_findings
 from cmfuot_ros.nodes.roles import DIAGNOSTICS_TOPIC, NODES
 from cmfuot_ros.nodes.rosidl import message_class
-from cmfuot_ros.records import Finding
 
 
 class Listener:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.messages.common import stamp_of
 from cmfuot_ros.messages.images import (
     COMPRESSED_IMAGE_TYPE,
@@ -16,8 +18,8 @@ from cmfuot_ros.messages.images import (
 from cmfuot_ros.nodes.base import BaseNode, Output
 from cmfuot_ros.nodes.inputs import Input, camera_topic
 from cmfuot_ros.pipeline.history import History
-from cmfuot_ros.records import SECOND, Frame, View
 from cmfuot_ros.views.overlay import blank_picture, draw_overlay
+from cmfuot_ros.vision.detections import View
 
 _KEPT_BYTES = 48 << 20
 _BLANK_WIDTH = 960

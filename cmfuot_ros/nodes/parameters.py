@@ -12,11 +12,11 @@ import yaml
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.parameter import Parameter
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.params import anchored, dotted
 from cmfuot_ros.files.text import read_text, reading
-from cmfuot_ros.schema import Spec
 from cmfuot_ros.settings import SPECS, Settings, unknown_key
+from cmfuot_ros.settings.schema import Spec
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _PARAMETERS = "ros__parameters"

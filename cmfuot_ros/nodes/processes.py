@@ -10,8 +10,8 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from cmfuot_ros.base.resources import share_path
 from cmfuot_ros.nodes.roles import NODES
-from cmfuot_ros.resources import share_path
 
 NAMESPACE = "/cmfuot"
 DEMO_NODES = ("simulator", *NODES)

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.acoustics.windows import AudioBlock
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.messages.audio import AUDIO_INFO_TYPE, BARE_AUDIO_TYPES
 from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, encode_camera
 from cmfuot_ros.messages.common import header
@@ -14,8 +16,6 @@ from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, encode_compressed
 from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
 from cmfuot_ros.nodes.base import BaseNode, Output
 from cmfuot_ros.nodes.capture import BLOCK, Player
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import AudioBlock
 from cmfuot_ros.simulation.bag import ARRAY_FRAME, CAMERA_FRAME, RATE, sample_image, sample_sound
 from cmfuot_ros.simulation.drivers import audio_info, audio_message
 from cmfuot_ros.simulation.images import STANDARD_CAMERA, STANDARD_POSE

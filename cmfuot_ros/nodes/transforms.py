@@ -8,12 +8,12 @@ from typing import Any
 from rclpy.duration import Duration
 from rclpy.time import Time
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.messages.common import stamp_of
 from cmfuot_ros.messages.tf import decode_transforms
 from cmfuot_ros.pipeline.transforms import MissingTransform, TransformBuffer
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import SECOND
 
 
 class OwnBuffer(TransformBuffer):

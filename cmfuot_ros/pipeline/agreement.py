@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
+from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.fusion.results import Result
-from cmfuot_ros.records import Finding
 
 _WINDOWS = 30
 _LASTING = 0.7  # share of those windows

@@ -9,10 +9,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.fusion.bound import cramer_rao
-from cmfuot_ros.records import Finding, Frame, View
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.baselines.bound import cramer_rao
+from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.vision.detections import View
 
 _SNAPSHOTS = 25  # at 0 dB
 _RAY_SIGMA = 0.01  # rad: a detection, and a camera's pose that was measured by hand

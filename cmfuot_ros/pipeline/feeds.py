@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.pipeline.history import History
 from cmfuot_ros.pipeline.inputs import InputMonitor
 from cmfuot_ros.pipeline.transforms import MissingTransform
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import SECOND, DepthImage, DetectionSet, Finding, View
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.vision.back_projection import usable
 from cmfuot_ros.vision.camera import Camera
-from cmfuot_ros.vision.rays import usable
+from cmfuot_ros.vision.detections import DepthImage, DetectionSet, View
 
 _TIMEOUT = 2.0  # s
 _PATIENCE = 25  # windows

@@ -8,16 +8,19 @@ import numpy as np
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.acoustics.layout import REFERENCE_PRESSURE
 from cmfuot_ros.acoustics.recording import Background
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.fusion.grid import Grid
+from cmfuot_ros.acoustics.windows import Window
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.fusion.localizer import Localizer
-from cmfuot_ros.fusion.rays import Rays
 from cmfuot_ros.fusion.results import Result, Source
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import Detection, Finding, Frame, SoundSource, View, Window
+from cmfuot_ros.fusion.space.grid import Grid, search_grid
 from cmfuot_ros.settings import Settings
-from cmfuot_ros.vision.rays import rays_from_views
+from cmfuot_ros.vision.back_projection import rays_from_views
+from cmfuot_ros.vision.detections import Detection, View
+from cmfuot_ros.vision.rays import Rays
 
 Locate = Callable[[Array, Grid, Covariance, Rays], Result]
 
@@ -48,7 +51,7 @@ def solve_frame(
 ) -> tuple[Frame, Result, list[Finding]]:
     """All the sources of a window, in the search frame, where the array is at `array_pose`."""
     window = _in_band(window, settings.band)
-    mics, grid = array_pose.apply(window.mics), settings.grid
+    mics, grid = array_pose.apply(window.mics), search_grid(settings)
     rays, findings = rays_from_views(views, settings)
     if locate:
         result = locate(mics, grid, window.covariance, rays)

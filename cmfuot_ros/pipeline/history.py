@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from cmfuot_ros.records import SECOND
+from cmfuot_ros.base.stamps import SECOND
 
 T = TypeVar("T")
 

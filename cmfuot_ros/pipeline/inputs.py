@@ -2,8 +2,9 @@
 
 from collections import deque
 
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.pipeline.history import BACKWARD_JUMP
-from cmfuot_ros.records import SECOND, Finding
 
 _LATE = 1.0  # s
 _OTHER_CLOCK = 30.0  # no queue delays a message for this long (s)

@@ -8,18 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from cmfuot_ros.acoustics.recording import Background
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.acoustics.windows import Window
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.pipeline.agreement import Agreement
 from cmfuot_ros.pipeline.feeds import CameraFeed
 from cmfuot_ros.pipeline.frame import loud_enough, moved, solve_frame
 from cmfuot_ros.pipeline.history import BACKWARD_JUMP
 from cmfuot_ros.pipeline.inputs import InputMonitor
 from cmfuot_ros.pipeline.transforms import MissingTransform, Transforms
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import SECOND, DepthImage, DetectionSet, Finding, Frame, Window
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.tracking.tracker import Tracker
 from cmfuot_ros.vision.camera import Camera
+from cmfuot_ros.vision.detections import DepthImage, DetectionSet
 
 _TF_PATIENCE = 2 * SECOND  # how long a window is kept for a transform that may still come
 _MOST_WAITING = 1000

@@ -6,10 +6,10 @@ from typing import Protocol
 
 from scipy.spatial.transform import Rotation
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.pipeline.history import History
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import SECOND
 
 _MOST_FRAMES = 5000
 _MOST_POSES = 12000  # of one frame: 1 kHz for longer than the default history

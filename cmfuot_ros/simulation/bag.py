@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from functools import cache
 
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.acoustics.windows import AudioBlock
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.messages.audio import AUDIO_INFO_TYPE, BARE_AUDIO_TYPES
 from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, encode_camera
 from cmfuot_ros.messages.common import Fields, header
 from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, encode_compressed
 from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import SECOND, AudioBlock
 from cmfuot_ros.simulation.drivers import LAYOUTS, audio_info, audio_message
 from cmfuot_ros.simulation.images import STANDARD_CAMERA, STANDARD_POSE, render
 from cmfuot_ros.simulation.sound import standard_sound

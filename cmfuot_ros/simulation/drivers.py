@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from cmfuot_ros.acoustics.windows import AudioBlock
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.messages.common import Fields, header
-from cmfuot_ros.records import SECOND, AudioBlock
 
 # By the name of each layout's message. AudioDataStamped and AudioData need `audio_info` as well.
 LAYOUTS = {

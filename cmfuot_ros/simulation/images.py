@@ -8,8 +8,8 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.poses import Pose
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.simulation.standard import CAMERA
 from cmfuot_ros.vision.camera import Camera
 from cmfuot_ros.vision.detectors import aruco_dictionary

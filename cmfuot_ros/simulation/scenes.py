@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.acoustics.recording import whole_window
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.acoustics.windows import AudioBlock, Window
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.fusion.frames import SoundSource
 from cmfuot_ros.pipeline.frame import locate_frame
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import AudioBlock, Detection, SoundSource, View, Window
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.simulation import standard
 from cmfuot_ros.vision.camera import Camera
+from cmfuot_ros.vision.detections import Detection, View
 
 _FOCAL = Settings().camera.pixel_sigma / standard.RAY_SIGMA
 _CAMERA = Camera(2001, 2001, [_FOCAL, 0, 1000, 0, _FOCAL, 1000, 0, 0, 1])

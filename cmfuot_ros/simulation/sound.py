@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from cmfuot_ros.acoustics.steering import NEAREST
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.simulation import standard
 
 RMS = 0.1  # of each signal unless another is asked for: -20 dBFS at 1 m

@@ -7,10 +7,10 @@ import numpy as np
 
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.acoustics.steering import steering
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.fusion.grid import Grid
-from cmfuot_ros.fusion.rays import Rays
-from cmfuot_ros.resources import share_path
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.resources import share_path
+from cmfuot_ros.fusion.space.grid import Grid
+from cmfuot_ros.vision.rays import Rays
 
 MICS_FILE = share_path("config/demo_array.csv")
 MICS = np.loadtxt(MICS_FILE, delimiter=",", skiprows=1)

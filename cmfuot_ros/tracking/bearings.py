@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
 
 _KEPT = 60  # bearings
 _SPACING = 0.05  # a bearing is worth keeping once the robot has moved this far (m)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
 
 _FIRST_SPEED = 2.0  # standard deviation of a velocity that has not been measured yet (m/s)
 

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.records import Frame, SoundSource
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.tracking.bearings import Bearing
 
 _CENTROID = 0.03  # the variance of a chain's centroid, as a share of its scatter

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cmfuot_ros.records import Frame
+from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.tracking.observations import Observation, joined
 from cmfuot_ros.tracking.track import Track
 

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import SECOND, SoundSource
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.fusion.frames import SoundSource
 from cmfuot_ros.settings import TrackingSettings
 from cmfuot_ros.tracking.bearings import RANGE_TOLERANCE, Triangulator
 from cmfuot_ros.tracking.motion import Motion

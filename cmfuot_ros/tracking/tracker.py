@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import SECOND, Frame, SoundSource
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.tracking.observations import Observation, observe
 from cmfuot_ros.tracking.smear import chains, leads

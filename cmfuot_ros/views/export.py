@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from cmfuot_ros.records import SECOND, Frame
-from cmfuot_ros.views.style import printable
+from cmfuot_ros.base.labels import printable
+from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.views.writing import Draft
 
 _COLUMNS = (

@@ -3,10 +3,12 @@
 import cv2
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.records import Frame, View
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.colours import heat_colour, level_colour
+from cmfuot_ros.fusion.frames import Frame
+from cmfuot_ros.pipeline.shapes import caption
 from cmfuot_ros.views.soundmap import sound_map
-from cmfuot_ros.views.style import caption, heat_colour, level_colour
+from cmfuot_ros.vision.detections import View
 
 _MAP_WIDTH = 320
 _SHOWN_DB = 8.0

@@ -9,11 +9,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.records import Frame, SoundSource
-from cmfuot_ros.views import shapes
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.colours import heat_colour, level_colour
+from cmfuot_ros.fusion.frames import Frame, SoundSource
+from cmfuot_ros.pipeline import shapes
+from cmfuot_ros.pipeline.shapes import caption
 from cmfuot_ros.views.overlay import blank_picture, draw_overlay
-from cmfuot_ros.views.style import caption, heat_colour, level_colour
 from cmfuot_ros.views.writing import write_errors
 
 _SIZE = np.array([1600, 820])  # pixels

@@ -11,11 +11,14 @@ from typing import Any
 import cv2
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.records import SECOND, Frame
-from cmfuot_ros.views import shapes
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.colours import level_colour
+from cmfuot_ros.base.labels import printable
+from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.fusion.frames import Frame
+from cmfuot_ros.pipeline import shapes
+from cmfuot_ros.pipeline.shapes import caption
 from cmfuot_ros.views.overlay import blank_picture, draw_overlay
-from cmfuot_ros.views.style import caption, level_colour, printable
 from cmfuot_ros.views.table import cells, heading
 from cmfuot_ros.views.writing import Draft
 

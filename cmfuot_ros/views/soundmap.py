@@ -10,11 +10,12 @@ acoustic camera in focus.
 import cv2
 import numpy as np
 
-from cmfuot_ros.acoustics.bins import strongest_of_parts
+from cmfuot_ros.acoustics.bin_choice import strongest_of_parts
 from cmfuot_ros.acoustics.covariance import Covariance
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.fusion.maps import beam_power
-from cmfuot_ros.records import Frame, View
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.frames import Frame
+from cmfuot_ros.fusion.space.beam_map import beam_power
+from cmfuot_ros.vision.detections import View
 
 _NODES = 15  # along each side of a patch
 _REACH = 1.5  # a patch's half side, in beam widths

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cmfuot_ros.records import SECOND, Frame, SoundSource
-from cmfuot_ros.views.style import printable
+from cmfuot_ros.base.labels import printable
+from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.views.table import format_table
 
 _MOST_ROWS = 50

@@ -1,8 +1,8 @@
 """A frame's sources as a table for the terminal."""
 
-from cmfuot_ros.records import Frame, SoundSource
-from cmfuot_ros.views.shapes import ellipsoid
-from cmfuot_ros.views.style import short_label
+from cmfuot_ros.base.labels import short_label
+from cmfuot_ros.fusion.frames import Frame, SoundSource
+from cmfuot_ros.pipeline.shapes import ellipsoid
 
 
 def format_table(frame: Frame) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 
 
 @contextmanager

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cmfuot_ros.arrays import Array, checked
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.arrays import Array, checked
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.vision.lens import Lens
 
 _LONGEST_SIDE = 65535

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.records import DepthImage, Detection
+from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.vision.camera import Camera
+from cmfuot_ros.vision.detections import DepthImage, Detection
 
 # Samples over a box and its surroundings, in units of the box's half sides.
 _LATTICE = np.stack(np.meshgrid(*2 * [np.linspace(-1.5, 1.5, 37)]), axis=-1).reshape(-1, 2)

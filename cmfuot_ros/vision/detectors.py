@@ -10,10 +10,10 @@ from typing import Any
 import cv2
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.records import Detection
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.settings import DetectorSettings
+from cmfuot_ros.vision.detections import Detection
 from cmfuot_ros.vision.networks import huggingface_detector, yolo_detector
 
 Detector = Callable[[Array], tuple[Detection, ...]]

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array, checked
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.arrays import Array, checked
+from cmfuot_ros.base.errors import InputError
 
 # How many coefficients each model may have, in OpenCV's order. Drivers pad with zeros, and some
 # call every pinhole lens plumb_bob.

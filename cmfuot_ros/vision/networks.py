@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.records import Detection
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.settings import DetectorSettings
+from cmfuot_ros.vision.detections import Detection
 
 _YOLO_MODEL = "yolo11n.pt"
 _HUGGINGFACE_MODEL = "facebook/detr-resnet-50"

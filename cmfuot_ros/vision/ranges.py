@@ -8,10 +8,11 @@ from itertools import combinations
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.records import Detection, Finding, View
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.vision.depth import depth_fault, object_depth
+from cmfuot_ros.vision.detections import Detection, View
 
 _WORST_ERROR = 0.3  # a range with a larger relative error is no longer Gaussian, and is dropped
 _TILT_SIGMA = math.radians(0.5)  # of the camera against the ground, as a vehicle pitches

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import rq
 from scipy.spatial.transform import Rotation
 
-from cmfuot_ros.arrays import Array
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.poses import Pose
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.vision.camera import Camera
 
 _MISMATCH = "check that each pixel belongs to its point, and the camera's position"

@@ -5,7 +5,7 @@ from sounds import SPHERE, array_of, heard, whole
 from cmfuot_ros import Covariance
 from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.presets import PRESETS
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 
 
 @pytest.mark.parametrize("board", PRESETS.values(), ids=PRESETS)

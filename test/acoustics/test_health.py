@@ -14,7 +14,7 @@ from sounds import (
 )
 
 from cmfuot_ros.acoustics.presets import PRESETS
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.simulation import sound
 
 

@@ -17,8 +17,8 @@ from sounds import (
 
 from cmfuot_ros.acoustics.recording import Background, whole_window
 from cmfuot_ros.acoustics.steering import steering
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.records import SECOND
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.simulation import sound
 
 EVERYTHING = {"band": [0, 8000], "window.bins": 8192}

@@ -20,7 +20,7 @@ from sounds import (
 )
 
 from cmfuot_ros.acoustics.stream import CovarianceStream
-from cmfuot_ros.records import SECOND
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.simulation import sound
 
 

@@ -7,9 +7,9 @@ from scipy.optimize import nnls
 
 from cmfuot_ros import Grid
 from cmfuot_ros.acoustics.steering import steering
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.baselines.fitting import cmf, comet
 from cmfuot_ros.baselines.table import SteeringTable
-from cmfuot_ros.errors import InputError
 from cmfuot_ros.simulation.standard import FREQUENCY, GRID, MICS, draw_covariance
 
 FEW_MICS = MICS[::2]

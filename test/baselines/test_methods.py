@@ -3,8 +3,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from cmfuot_ros import Covariance, Grid
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.baselines.methods import METHODS, count_sources, locate_with, scanned_map
-from cmfuot_ros.errors import InputError
 from cmfuot_ros.simulation.standard import FREQUENCY, GRID, MICS, SOURCES, draw_covariance
 
 COARSE = Grid(GRID.lower, GRID.upper, 0.1)

@@ -10,7 +10,7 @@ import pytest
 from scene_files import RATE, STANDARD, cmfuot, located, misses, noise_from, rms, write_scene
 
 from cmfuot_ros.acoustics.presets import PRESETS
-from cmfuot_ros.poses import Pose
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.simulation import sound
 from cmfuot_ros.simulation.images import STANDARD_CAMERA, STANDARD_POSE, render
 from cmfuot_ros.simulation.standard import CAMERA, MICS, SOURCES

@@ -17,12 +17,12 @@ from recordings import (
 from scipy.spatial.transform import Rotation
 
 from cmfuot_ros.acoustics.presets import PRESETS
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.files.calibration import save_camera
 from cmfuot_ros.messages.common import header
 from cmfuot_ros.messages.images import IMAGE_TYPE
 from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import SECOND
 from cmfuot_ros.simulation.drivers import LAYOUTS
 from cmfuot_ros.simulation.images import STANDARD_CAMERA
 from cmfuot_ros.simulation.standard import SOURCES

@@ -1,7 +1,7 @@
 import numpy as np
 
 from cmfuot_ros import Localizer
-from cmfuot_ros.fusion.bound import cramer_rao
+from cmfuot_ros.baselines.bound import cramer_rao
 from cmfuot_ros.simulation.standard import noise_power
 from examples import radar_77ghz as radar
 

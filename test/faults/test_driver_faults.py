@@ -17,11 +17,11 @@ from recordings import (
     standard_messages,
 )
 
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.messages.common import header
 from cmfuot_ros.messages.images import IMAGE_TYPE
 from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import SECOND
 from cmfuot_ros.simulation.images import STANDARD_POSE
 from cmfuot_ros.simulation.standard import SOURCES
 

@@ -7,7 +7,7 @@ import pytest
 from recordings import audio, errors, hiss, mounts, sightings, standard_hiss, standard_messages
 
 from cmfuot_ros.acoustics.presets import PRESETS
-from cmfuot_ros.poses import Pose
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.simulation.images import STANDARD_POSE
 from cmfuot_ros.simulation.standard import MICS, SOURCES
 

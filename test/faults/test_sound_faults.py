@@ -15,10 +15,10 @@ from recordings import (
     standard_messages,
 )
 
-from cmfuot_ros.files.bags.definitions import Deserializer
-from cmfuot_ros.files.bags.reader import Bag
+from cmfuot_ros.bags.definitions import Deserializer
+from cmfuot_ros.bags.reader import Bag
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.messages.covariance import decode_window
-from cmfuot_ros.records import SECOND
 from cmfuot_ros.simulation import sound
 from cmfuot_ros.simulation.standard import MICS, SOURCES
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.audio import read_blocks
 
 SOUND = np.random.default_rng(0).uniform(-0.5, 0.5, (44100, 3))

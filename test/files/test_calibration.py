@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.calibration import load_camera, save_camera
 from cmfuot_ros.simulation.images import STANDARD_CAMERA
 

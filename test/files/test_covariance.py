@@ -6,7 +6,7 @@ import pytest
 import yaml
 from scipy.io import savemat
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.covariance import load_covariance
 from cmfuot_ros.files.scene import load_scene
 from cmfuot_ros.simulation import standard

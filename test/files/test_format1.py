@@ -7,6 +7,7 @@ import pytest
 
 from cmfuot_ros.files.params import load_params
 from cmfuot_ros.files.scene import load_scene
+from cmfuot_ros.fusion.space.grid import search_grid
 
 FOLDER = Path(__file__).with_name("format1")
 MICS = [[0, 0.125, 0.5], [0, -0.125, 0.5], [0, 0, 0.375], [0.05, 0, 0.625]]
@@ -19,7 +20,7 @@ def pixel_of_the_source(view):
 def test_a_scene_with_audio_opens():
     scene = load_scene(FOLDER / "scene.yaml")
     assert scene.window.mics.tolist() == MICS
-    assert scene.settings.band == (2000, 6000) and scene.settings.grid.shape == (40, 40, 30)
+    assert scene.settings.band == (2000, 6000) and search_grid(scene.settings).shape == (40, 40, 30)
     (view,) = scene.views
     assert [one.centre for one in view.detections] == [(31.5, 23.5), (12, 30)]
     assert view.camera.distortion.tolist() == [-0.125, 0.025, 0, 0, 0]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.geometry import load_array
 from cmfuot_ros.settings import ArraySettings
 

@@ -1,6 +1,6 @@
 import pytest
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.params import load_params
 from cmfuot_ros.settings import Settings
 

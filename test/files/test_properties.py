@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.audio import read_blocks
 from cmfuot_ros.files.calibration import load_camera
 from cmfuot_ros.files.covariance import load_covariance
@@ -22,7 +22,7 @@ from cmfuot_ros.files.images import load_depth, load_image
 from cmfuot_ros.files.params import load_params
 from cmfuot_ros.files.scene import load_scene
 from cmfuot_ros.settings import ArraySettings
-from cmfuot_ros.vision.rays import rays_from_views
+from cmfuot_ros.vision.back_projection import rays_from_views
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import yaml
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.scene import load_scene
 
 SAMPLES = Path(__file__).with_name("format1")

@@ -1,6 +1,6 @@
 import pytest
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.text import MOST_BYTES, parse_yaml, read_text, read_yaml
 
 TEXT = "# 20 °C\nLabel: café\nlower: [−1.5,\u00a02]\n"

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from benchmarks.trials import draw_trial, match
 from cmfuot_ros import Covariance, Grid, Localizer, Rays
 from cmfuot_ros.acoustics.steering import steering
-from cmfuot_ros.fusion.bound import cramer_rao
+from cmfuot_ros.baselines.bound import cramer_rao
+from cmfuot_ros.pipeline.shapes import RADIUS_95
 from cmfuot_ros.simulation import standard
 from cmfuot_ros.simulation.standard import CAMERA, GRID, MICS, SOURCES, draw_covariance, draw_rays
-from cmfuot_ros.views.shapes import RADIUS_95
 
 NO_RAYS = Rays([], [], [])
 TRIAL = draw_trial(0)

@@ -7,8 +7,8 @@ from benchmarks.trials import draw_trial
 from cmfuot_ros import Covariance, Grid, Localizer, Rays
 from cmfuot_ros.acoustics.steering import steering
 from cmfuot_ros.baselines.plain import cost_matrix, plain_solver
-from cmfuot_ros.fusion.beams import beam_powers, unit_steering
-from cmfuot_ros.fusion.gcd import descend
+from cmfuot_ros.fusion.space.beams import beam_powers, unit_steering
+from cmfuot_ros.fusion.transport.gcd import descend
 from cmfuot_ros.simulation.standard import FREQUENCY, GRID, MICS
 
 TRIAL = draw_trial(0)

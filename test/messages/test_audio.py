@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.files.bags.writer import fill, store_of
+from cmfuot_ros.acoustics.windows import AudioBlock
+from cmfuot_ros.bags.writer import fill, store_of
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.messages.audio import AUDIO_INFO_TYPE, AudioDecoder
 from cmfuot_ros.messages.common import header
-from cmfuot_ros.records import SECOND, AudioBlock
 from cmfuot_ros.simulation.drivers import LAYOUTS, audio_info, audio_message
 
 STEREO = np.array([[0.5, -0.25], [-1.0, 0.0], [0.125, 0.75]])  # exact in 8 bits

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.files.bags.writer import fill, store_of
+from cmfuot_ros.bags.writer import fill, store_of
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, decode_camera, encode_camera
 from cmfuot_ros.vision.camera import Camera
 

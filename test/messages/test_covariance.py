@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.files.bags.writer import fill, store_of
+from cmfuot_ros.acoustics.windows import Window
+from cmfuot_ros.bags.writer import fill, store_of
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, decode_window, encode_window
-from cmfuot_ros.records import Window
 from cmfuot_ros.simulation.standard import MICS, draw_covariance
 
 COVARIANCE = draw_covariance(np.random.default_rng(0), mics=MICS[:3], frequencies=(1e3, 2e3))

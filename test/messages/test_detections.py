@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.files.bags.definitions import known_stores
-from cmfuot_ros.files.bags.writer import fill
+from cmfuot_ros.bags.definitions import known_stores
+from cmfuot_ros.bags.writer import fill
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.messages.common import header
 from cmfuot_ros.messages.detections import DETECTION_TYPES, decode_detections, encode_detections
-from cmfuot_ros.records import Detection, DetectionSet
+from cmfuot_ros.vision.detections import Detection, DetectionSet
 
 VISION, YOLO = DETECTION_TYPES
 CURRENT, OLD = known_stores()

@@ -1,6 +1,6 @@
-from cmfuot_ros.files.bags.writer import fill, store_of
+from cmfuot_ros.bags.writer import fill, store_of
+from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.messages.diagnostics import DIAGNOSTICS_TYPE, decode_findings, encode_findings
-from cmfuot_ros.records import Finding
 
 FINDINGS = [
     Finding("audio", "ok", "50 Hz", (("age (s)", "0.02"),)),

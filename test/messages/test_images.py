@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.files.bags.writer import fill, store_of
+from cmfuot_ros.bags.writer import fill, store_of
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.messages.images import (
     COMPRESSED_IMAGE_TYPE,
     IMAGE_TYPE,

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.files.bags.writer import fill, store_of
+from cmfuot_ros.bags.writer import fill, store_of
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.messages.tf import TF_TYPES, decode_transforms, encode_transforms
-from cmfuot_ros.poses import Pose
 
 POSE = Pose.look_at([1, 2, 3], [0, 0, 1])
 

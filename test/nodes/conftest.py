@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cmfuot_ros.files.samples import write_sample_bag
 from cmfuot_ros.messages.diagnostics import DIAGNOSTICS_TYPE, decode_findings
 from cmfuot_ros.messages.outputs import OUTPUTS
 from cmfuot_ros.nodes.listen import Listener
 from cmfuot_ros.nodes.processes import Processes, demo_arguments, stay_on_this_machine
 from cmfuot_ros.nodes.rosidl import fill, message_class
+from cmfuot_ros.simulation.samples import write_sample_bag
 from cmfuot_ros.simulation.standard import SOURCES
 
 PATIENCE = 180.0  # s; only a failing test waits this long

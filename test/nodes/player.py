@@ -9,7 +9,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
-from cmfuot_ros.files.bags.reader import Bag
+from cmfuot_ros.bags.reader import Bag
 from cmfuot_ros.nodes.rosidl import message_class
 
 parser = argparse.ArgumentParser()

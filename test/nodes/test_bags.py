@@ -10,15 +10,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cmfuot_ros.files.bags.writer import BagWriter
-from cmfuot_ros.files.samples import write_sample_bag
+from cmfuot_ros.bags.writer import BagWriter
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.messages.common import stamp_of
 from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
 from cmfuot_ros.nodes.roles import NODES
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import SECOND
 from cmfuot_ros.simulation.bag import START, sample_messages
 from cmfuot_ros.simulation.drivers import LAYOUTS
+from cmfuot_ros.simulation.samples import write_sample_bag
 from cmfuot_ros.simulation.standard import SOURCES
 
 

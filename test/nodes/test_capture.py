@@ -1,7 +1,8 @@
 import numpy as np
 
+from cmfuot_ros.acoustics.windows import AudioBlock
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.nodes.capture import Player
-from cmfuot_ros.records import SECOND, AudioBlock
 
 TENTH = SECOND // 10
 

@@ -8,6 +8,7 @@ import soundfile
 import yaml
 from scipy.signal import fftconvolve
 
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, encode_camera
 from cmfuot_ros.messages.common import header
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, decode_window
@@ -15,7 +16,6 @@ from cmfuot_ros.messages.detections import DETECTION_TYPES
 from cmfuot_ros.messages.images import IMAGE_TYPE, encode_image
 from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
 from cmfuot_ros.nodes.rosidl import fill, message_class
-from cmfuot_ros.poses import Pose
 from cmfuot_ros.simulation.bag import CAMERA_FRAME, RATE, sample_sound
 from cmfuot_ros.simulation.images import STANDARD_CAMERA, STANDARD_POSE, render
 from cmfuot_ros.simulation.sound import free_field, noise, with_noise

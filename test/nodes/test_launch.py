@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from cmfuot_ros.resources import share_path
+from cmfuot_ros.base.resources import share_path
 
 pytest.importorskip("ros2launch", reason="ros2 launch is not installed; PyPI has none")
 

@@ -7,9 +7,9 @@ from importlib.util import find_spec
 
 import pytest
 
+from cmfuot_ros.base.resources import share_path
 from cmfuot_ros.files.params import load_params
 from cmfuot_ros.nodes.roles import NODES, keys_of
-from cmfuot_ros.resources import share_path
 from cmfuot_ros.settings import SPECS
 
 

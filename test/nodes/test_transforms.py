@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
 from cmfuot_ros.nodes.rosidl import fill, message_class
 from cmfuot_ros.pipeline.transforms import MissingTransform
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import SECOND
 
 transforms = pytest.importorskip("cmfuot_ros.nodes.transforms")
 

@@ -6,8 +6,8 @@ from frames import frame_of
 
 from cmfuot_ros import Grid
 from cmfuot_ros.acoustics.presets import PRESETS
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.pipeline.coverage import coverage_findings
-from cmfuot_ros.poses import Pose
 from cmfuot_ros.settings import Settings
 
 BOARD = PRESETS["uma8"].positions

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 from robot import ON_ARRAY, Robot, Run, Thing, at, error_of, in_order, standard_robot, still
 
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import SECOND
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.simulation.images import STANDARD_POSE
 from cmfuot_ros.simulation.standard import SOURCES
 

@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from cmfuot_ros.poses import Pose
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.settings import DetectorSettings
 from cmfuot_ros.simulation.images import STANDARD_CAMERA, STANDARD_POSE, render
 from cmfuot_ros.simulation.standard import SOURCES

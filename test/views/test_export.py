@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from frames import COVARIANCE, frame_of, source, unranged, unseen
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.views.export import CsvWriter, frame_json
 
 

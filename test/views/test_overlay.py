@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from frames import OPTICAL, frame_of, in_output_frame, source, unranged, unseen
 
-from cmfuot_ros.poses import Pose
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.simulation.standard import CAMERA, MICS, SOURCES
 from cmfuot_ros.views.overlay import draw_overlay
 from cmfuot_ros.views.soundmap import sound_map

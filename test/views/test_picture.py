@@ -3,7 +3,7 @@ import pytest
 from frames import frame_of, source, unranged, unseen
 
 from cmfuot_ros import Rays
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.simulation.standard import SOURCES
 from cmfuot_ros.views.picture import save_picture
 

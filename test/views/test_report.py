@@ -9,7 +9,7 @@ import pytest
 from frames import STAMP, frame_of, source, unranged, unseen
 
 from cmfuot_ros import Rays
-from cmfuot_ros.records import SECOND
+from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.views.report import Report
 
 MARKUP = "</script><b id=made>$x</b><!--&amp;"

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from cmfuot_ros.errors import InputError
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.vision.camera import Camera
 
 MATRIX = np.array([[420.0, 0, 325], [0, 415, 236], [0, 0, 1]])

@@ -12,8 +12,8 @@ import yaml
 from scene_files import RATE, located, misses, write_scene
 from scipy import signal
 
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.poses import Pose
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.settings import DetectorSettings
 from cmfuot_ros.simulation import sound, standard
 from cmfuot_ros.simulation.images import CABINET, render

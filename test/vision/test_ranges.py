@@ -4,11 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import DepthImage, Detection, View
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.vision.back_projection import rays_from_views
 from cmfuot_ros.vision.camera import Camera
-from cmfuot_ros.vision.rays import rays_from_views
+from cmfuot_ros.vision.detections import DepthImage, Detection, View
 
 CAMERA = Camera(640, 480, [[400, 0, 319.5], [0, 400, 239.5], [0, 0, 1]])
 LEVEL = Pose.look_at([0, 0, 1], [1, 0, 1])

@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import DepthImage, Detection, View
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.vision.back_projection import rays_from_views, usable
 from cmfuot_ros.vision.camera import Camera
-from cmfuot_ros.vision.rays import rays_from_views, usable
+from cmfuot_ros.vision.detections import DepthImage, Detection, View
 
 CAMERA = Camera(1280, 720, [[800, 0, 640], [0, 800, 360], [0, 0, 1]])
 POSE = Pose.look_at([0, 0, 1], [1, 0, 1])

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from cmfuot_ros.errors import InputError
-from cmfuot_ros.poses import Pose
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.simulation.images import STANDARD_CAMERA
 from cmfuot_ros.simulation.standard import CAMERA, SOURCES
 from cmfuot_ros.vision.camera import Camera

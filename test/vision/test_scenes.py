@@ -8,7 +8,7 @@ import pytest
 from scene_files import STANDARD, located, misses, noise_from, write_scene
 
 from cmfuot_ros.acoustics.presets import PRESETS
-from cmfuot_ros.poses import Pose
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.simulation import standard
 from cmfuot_ros.vision.camera import Camera
 

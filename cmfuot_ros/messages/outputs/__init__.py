@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.messages.common import Fields
 from cmfuot_ros.messages.outputs.markers import encode_markers
 from cmfuot_ros.messages.outputs.obstacles import (
@@ -10,7 +11,6 @@ from cmfuot_ros.messages.outputs.obstacles import (
     encode_objects,
 )
 from cmfuot_ros.messages.outputs.sources import encode_sources
-from cmfuot_ros.records import Frame
 
 # Each topic's type and encoder.
 OUTPUTS: dict[str, tuple[str, Callable[[Frame], Fields]]] = {

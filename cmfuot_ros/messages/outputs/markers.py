@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.colours import heat_colour, level_colour
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.messages.common import Fields, header, point, pose
-from cmfuot_ros.poses import Pose
-from cmfuot_ros.records import SECOND, Frame, SoundSource
-from cmfuot_ros.views import shapes
-from cmfuot_ros.views.style import caption, heat_colour, level_colour
+from cmfuot_ros.pipeline import shapes
+from cmfuot_ros.pipeline.shapes import caption
 
 _CUBE, _SPHERE, _CYLINDER, _LINE_LIST, _CUBE_LIST, _SPHERE_LIST, _TEXT = 1, 2, 3, 5, 6, 7, 9
 _DELETE_ALL = 3

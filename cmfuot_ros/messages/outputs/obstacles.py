@@ -7,10 +7,10 @@ from itertools import product
 
 import numpy as np
 
-from cmfuot_ros.arrays import Array
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.messages.common import Fields, header, point
-from cmfuot_ros.records import Frame, SoundSource
-from cmfuot_ros.views.shapes import RADIUS_95
+from cmfuot_ros.pipeline.shapes import RADIUS_95
 
 # Nav2's collision monitor ignores a lone point, so a source is a block of points one costmap cell
 # (5 cm) apart.

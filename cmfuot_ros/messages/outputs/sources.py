@@ -1,7 +1,7 @@
 """cmfuot_ros/SoundSourceArray."""
 
+from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.messages.common import Fields, header, point
-from cmfuot_ros.records import Frame
 
 
 def encode_sources(frame: Frame) -> Fields:

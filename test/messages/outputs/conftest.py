@@ -1,6 +1,6 @@
 import pytest
 
-from cmfuot_ros.files.bags.writer import fill, store_of
+from cmfuot_ros.bags.writer import fill, store_of
 from cmfuot_ros.messages.outputs import OUTPUTS
 
 

@@ -1,0 +1,47 @@
+"""Sound as it comes in, and as it goes on to the fusion. Stamps are whole nanoseconds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from cmfuot_ros.acoustics.covariance import Covariance
+from cmfuot_ros.base.arrays import Array
+
+MOST_ONSETS = 768  # cells in a window, which bounds a message and the time to solve it
+
+
+@dataclass(frozen=True, eq=False)
+class AudioBlock:
+    """Consecutive samples of all the channels of a stream."""
+
+    samples: Array  # (n, channels) float32, full scale at ±1
+    rate: int
+    stamp: int  # of the first sample
+    frame_id: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Onsets:
+    """What a window's covariance averages away: the content of an ArrayOnsets message."""
+
+    times: Array  # (N,) of each cell, in seconds from the window's stamp
+    frequencies: Array  # (N,)
+    powers: Array  # (N,) at the mean microphone
+    rises: Array  # (N,) each power over that of the noise and the echoes
+    vectors: Array  # (N, K) complex, of unit length
+    steady: Window | None  # the lulls between the onsets; None if the sound is steady throughout
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A stamped covariance: the content of an ArrayCovariance message."""
+
+    stamp: int  # of the window's middle
+    frame_id: str
+    duration: float
+    mics: Array  # (K, 3) in frame_id
+    channels: Array  # (K,)
+    covariance: Covariance
+    weights: Array  # (F,) how many times its own power each bin stands for in the band
+    calibrated: bool
+    onsets: Onsets | None = None  # None if only the covariance is known

@@ -1,0 +1,97 @@
+"""One camera of a bag, on its way into the pipeline."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from cmfuot_ros.bags.definitions import convert
+from cmfuot_ros.bags.inputs import Inputs
+from cmfuot_ros.bags.output import OutputBag
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.files.calibration import load_camera
+from cmfuot_ros.messages.camera import decode_camera
+from cmfuot_ros.messages.common import frame_name, stamp_of
+from cmfuot_ros.messages.detections import decode_detections
+from cmfuot_ros.messages.images import decode_depth, decode_image
+from cmfuot_ros.pipeline.history import History
+from cmfuot_ros.pipeline.live import Pipeline
+from cmfuot_ros.settings import Settings
+from cmfuot_ros.vision.detections import DetectionSet
+from cmfuot_ros.vision.detectors import Detector
+
+_PICTURE_BYTES = 64 << 20
+
+
+class BagCamera:
+    """`handlers` take the messages of each input. There are none if the camera is left out."""
+
+    def __init__(
+        self,
+        name: str,
+        inputs: Inputs,
+        settings: Settings,
+        pipeline: Pipeline,
+        detector: Callable[[], Detector],
+        pictures: bool,
+    ) -> None:
+        self.output: OutputBag | None = None
+        self.handlers: dict[str, Callable[[Any, int], None]] = {}
+        self._name, self._settings, self._pipeline = name, settings, pipeline
+        self._pictures: History[Any] | None = (
+            History(settings.pairing.history) if pictures else None
+        )
+        self._detect: Detector | None = None
+        self._searched: int | None = None  # the stamp of the last image that the detector saw
+        if (name, "detections") in inputs.topics:
+            self.handlers["detections"] = lambda msg, now: self._found(decode_detections(msg), now)
+        elif (name, "image") in inputs.topics:
+            self._detect = detector()
+        else:
+            return
+        if self._detect or pictures:
+            self.handlers["image"] = self._on_image
+        self.handlers["depth"] = lambda msg, now: pipeline.add_depth(name, decode_depth(msg), now)
+        if path := settings.camera.calibration:
+            pipeline.add_camera(name, load_camera(path, settings.camera.rectified), "")
+        else:
+            self.handlers["camera_info"] = self._on_info
+
+    def picture(self, stamp: int) -> Array | None:
+        """The image nearest to a window's stamp, if one was kept and can be decoded."""
+        taken = stamp - round(self._settings.camera.time_offset * SECOND)
+        if self._pictures is None:
+            return None
+        self._pictures.forget_before(taken - round(self._settings.pairing.tolerance * SECOND))
+        for msg in self._pictures.near(taken, self._settings.pairing.tolerance):
+            with suppress(InputError):
+                return convert(decode_image, msg)
+        return None
+
+    def _on_info(self, msg: Any, now: int) -> None:
+        camera = decode_camera(msg, self._settings.camera.rectified)
+        frame_id = frame_name(msg.header.frame_id)
+        self._pipeline.add_camera(self._name, camera, frame_id)
+        if self.output:
+            self.output.add_camera(self._name, camera, stamp_of(msg.header.stamp), frame_id, now)
+
+    def _on_image(self, msg: Any, now: int) -> None:
+        stamp, settings = stamp_of(msg.header.stamp), self._settings
+        # A fast camera gives more images than the windows can use.
+        gap = min(0.45 / settings.window.rate, settings.pairing.tolerance) * SECOND
+        if self._searched is not None and 0 <= stamp - self._searched < gap:
+            return
+        self._searched = stamp
+        if self._pictures is not None:
+            self._pictures.add(stamp, msg, _PICTURE_BYTES // max(len(msg.data), 1))
+        if self._detect:
+            detections = self._detect(decode_image(msg))
+            self._found(DetectionSet(stamp, frame_name(msg.header.frame_id), detections), now)
+
+    def _found(self, detections: DetectionSet, now: int) -> None:
+        self._pipeline.add_detections(self._name, detections, now)
+        if self.output:
+            self.output.add_detections(self._name, detections, now)

@@ -1,0 +1,220 @@
+"""Which of a bag's topics is which input."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from cmfuot_ros.bags.definitions import Deserializer, convert
+from cmfuot_ros.bags.reader import Bag
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.messages.audio import (
+    AUDIO_INFO_TYPE,
+    AUDIO_TYPES,
+    BARE_AUDIO_TYPES,
+    UNSTAMPED_AUDIO_TYPE,
+)
+from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, decode_camera
+from cmfuot_ros.messages.common import frame_name
+from cmfuot_ros.messages.covariance import COVARIANCE_TYPE
+from cmfuot_ros.messages.detections import DETECTION_TYPES
+from cmfuot_ros.messages.images import IMAGE_TYPES, holds_depth
+from cmfuot_ros.messages.tf import TF_TYPES
+from cmfuot_ros.settings import Settings
+
+_SHARED = {
+    "audio": AUDIO_TYPES,
+    "audio_info": (AUDIO_INFO_TYPE,),
+    "covariance": (COVARIANCE_TYPE,),
+    "tf": TF_TYPES,
+    "tf_static": TF_TYPES,
+}
+_OF_A_CAMERA = {
+    "detections": DETECTION_TYPES,
+    "image": IMAGE_TYPES,
+    "camera_info": (CAMERA_INFO_TYPE,),
+    "depth": IMAGE_TYPES,
+}
+_TYPES = _SHARED | _OF_A_CAMERA
+
+
+@dataclass(frozen=True)
+class Inputs:
+    topics: dict[tuple[str, str], str]  # by (camera, input); the camera is "" if shared or alone
+    first: dict[str, Any]  # by topic: the first message of images, detections and infos
+    findings: list[Finding]
+
+
+def input_name(camera: str, role: str) -> str:
+    return f"{camera}/{role}" if camera else role
+
+
+def choose_inputs(bag: Bag, settings: Settings, given: Mapping[str, str]) -> Inputs:
+    """Find each input by its type. `given` names topics by input, with "" to leave one out."""
+    cameras = settings.camera.names or ("",)
+    known = [*_SHARED, *(input_name(camera, role) for camera in cameras for role in _OF_A_CAMERA)]
+    if unknown := given.keys() - set(known):
+        raise InputError(f"there is no input {min(unknown)!r}: the inputs are {', '.join(known)}")
+    chooser = _Chooser(bag, given)
+    chooser.choose_sound(settings)
+    for role in ("tf", "tf_static"):
+        fitting = [t for t in chooser.fitting(role) if t.endswith("static") == (role != "tf")]
+        chooser.choose("", role, _narrowed(fitting, f"/{role}".__eq__))
+    chooser.peek()
+    for camera in cameras:
+        chooser.choose_camera(camera, settings)
+    used = ", ".join(f"{input_name(*key)} from {topic}" for key, topic in chooser.topics.items())
+    return Inputs(chooser.topics, chooser.first, [Finding("topics", "ok", used), *chooser.doubts])
+
+
+class _Chooser:
+    def __init__(self, bag: Bag, given: Mapping[str, str]) -> None:
+        self.topics: dict[tuple[str, str], str] = {}
+        self.first: dict[str, Any] = {}
+        self.doubts: list[Finding] = []
+        self._bag = bag
+        self._types = {name: kind for (name, kind), count in sorted(bag.counts.items()) if count}
+        self._given = {key: topic and self._checked(key, topic) for key, topic in given.items()}
+
+    def fitting(self, role: str, camera: str = "") -> list[str]:
+        """The topics of this input's types, in this camera's namespace."""
+        return [
+            name
+            for name, kind in self._types.items()
+            if kind in _TYPES[role] and (not camera or f"/{camera.strip('/')}/" in f"/{name}")
+        ]
+
+    def choose(self, camera: str, role: str, fitting: list[str]) -> str:
+        """The topic that was given, or else the one that fits, or ""."""
+        key = input_name(camera, role)
+        if key not in self._given and len(fitting) > 1:
+            raise self._refusal(
+                f"has several topics that fit {key}: {', '.join(fitting)}. "
+                f"Choose one, as in --topic {key}={fitting[0]}"
+            )
+        if topic := self._given.get(key, fitting[0] if fitting else ""):
+            self.topics[camera, role] = topic
+        return topic
+
+    def choose_sound(self, settings: Settings) -> None:
+        if self._given.get("audio") and self._given.get("covariance"):
+            raise InputError("choose a topic for audio or for covariance, not for both")
+        audio = self.fitting("audio")
+        # audio_capture publishes its sound twice, with stamps and without.
+        stamped = [t for t in audio if self._types[t] != UNSTAMPED_AUDIO_TYPE]
+        audio = [t for t in audio if t in stamped or _space(t) not in map(_space, stamped)]
+        # Audio lets the band and the window be set anew, but it needs the array's geometry.
+        recorded = self._given.get("covariance") or (
+            not settings.array.geometry and not self._given.get("audio")
+        )
+        if recorded and self.choose("", "covariance", self.fitting("covariance")):
+            return
+        if topic := self.choose("", "audio", audio):
+            if self._types[topic] in BARE_AUDIO_TYPES:
+                infos = _narrowed(self.fitting("audio_info"), lambda t: _space(t) == _space(topic))
+                if not self.choose("", "audio_info", infos):
+                    raise self._refusal(
+                        f"has no AudioInfo, without which the rate, sample format and channels of "
+                        f"{topic} are unknown. Record audio_info too, for more than 5 s"
+                    )
+        elif not self.choose("", "covariance", self.fitting("covariance")):
+            names = dict.fromkeys(kind.rpartition("/")[2] for kind in AUDIO_TYPES)
+            raise self._refusal(f"has no audio ({', '.join(names)}) and no ArrayCovariance")
+
+    def peek(self) -> None:
+        """Read first messages, which tell pictures from depth and one camera from another."""
+        left = {topic for role in (*_OF_A_CAMERA, "audio_info") for topic in self.fitting(role)}
+        deserialize = Deserializer()
+        for topic, _, data in self._bag.read(set(left)):
+            if topic.name in left:
+                left.remove(topic.name)
+                with suppress(InputError):  # the replay reports it, if the topic is used
+                    self.first[topic.name] = deserialize(topic, data)
+            if not left:
+                break
+
+    def choose_camera(self, camera: str, settings: Settings) -> None:
+        images = self.fitting("image", camera)
+        images = [t for t in images if _space(t) not in images]  # a compressed copy of a raw one
+        depths = [t for t in images if self._holds_depth(t)]
+        pictures = [t for t in images if t not in depths and not t.endswith("/overlay")]
+        seen = self.choose(camera, "detections", self.fitting("detections", camera))
+        if seen:  # then pictures only serve the overlay, which is not worth a refusal
+            pictures = self._in_frame(pictures, self._frame(seen))
+            pictures = pictures if len(pictures) == 1 else []
+        image = self.choose(camera, "image", pictures)
+        if not (seen := seen or image):
+            if camera and not {f"{camera}/image", f"{camera}/detections"} & self._given.keys():
+                raise self._refusal(f"has no detections or images in the namespace {camera}")
+            text = f"{f'camera {camera}' if camera else 'the bag'} gives no detections or images"
+            alone = "it is left out" if camera else "the array is used alone"
+            self.doubts.append(Finding(input_name(camera, "camera"), "warning", f"{text}: {alone}"))
+            return
+        frame, info = self._frame(seen), ""
+        if not settings.camera.calibration:
+            infos = _narrowed(
+                self.fitting("camera_info", camera), lambda t: self._frame(t) == frame
+            )
+            infos = _narrowed(infos, lambda t: (image or seen).startswith(f"{_space(t)}/"))
+            if len({self._lens(t) for t in infos}) == 1:  # as for depth aligned with colour
+                infos = infos[:1]
+            if not (info := self.choose(camera, "camera_info", infos)):
+                raise self._refusal(
+                    f"has no CameraInfo for {seen}. Give the camera's calibration file as "
+                    "camera.calibration"
+                )
+        # Depth from another viewpoint would give wrong ranges, with confidence.
+        self.choose(camera, "depth", self._in_frame(depths, frame or self._frame(info)))
+        key = input_name(camera, "depth")
+        if depths and (camera, "depth") not in self.topics and key not in self._given:
+            message = (
+                f"{', '.join(depths)} is not used, since it is not in the frame of {seen}. If it "
+                f"is aligned with that image all the same, add --topic {key}={depths[0]}"
+            )
+            self.doubts.append(Finding(key, "warning", message))
+
+    def _checked(self, key: str, topic: str) -> str:
+        name = next((name for name in self._types if name.lstrip("/") == topic.lstrip("/")), None)
+        if name is None:
+            raise self._refusal(f"has no messages on {topic}")
+        if self._types[name] not in _TYPES[key.rpartition("/")[2]]:
+            raise self._refusal(f"has {self._types[name]} on {name}, which cannot serve as {key}")
+        return name
+
+    def _refusal(self, text: str) -> InputError:
+        doubts = "".join(f"\nNote: {finding.message}." for finding in self._bag.findings)
+        return InputError(f"{self._bag.path} {text}. {self._bag.listing()}{doubts}")
+
+    def _from_first(self, topic: str, read: Callable[[Any], Any], otherwise: Any) -> Any:
+        with suppress(InputError, KeyError):
+            return convert(read, self.first[topic])
+        return otherwise
+
+    def _frame(self, topic: str) -> str:
+        return self._from_first(topic, lambda msg: frame_name(msg.header.frame_id), "")
+
+    def _holds_depth(self, topic: str) -> bool:
+        named = "depth" in topic and getattr(self.first.get(topic), "encoding", "") == "mono16"
+        return named or self._from_first(topic, holds_depth, False)
+
+    def _lens(self, topic: str) -> object:
+        def numbers(msg: Any) -> object:
+            camera = decode_camera(msg)
+            return self._frame(topic), *camera.matrix.ravel(), *camera.distortion
+
+        return self._from_first(topic, numbers, topic)
+
+    def _in_frame(self, topics: list[str], frame: str) -> list[str]:
+        return [topic for topic in topics if not frame or self._frame(topic) == frame]
+
+
+def _space(topic: str) -> str:
+    return topic.rpartition("/")[0]
+
+
+def _narrowed(topics: Collection[str], better: Callable[[str], bool]) -> list[str]:
+    """The better topics, if there are any."""
+    return [topic for topic in topics if better(topic)] or list(topics)

@@ -1,0 +1,57 @@
+"""The health of a whole bag, from the findings of its moments."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+from cmfuot_ros.base.findings import Finding
+
+_MOST_CAUSES = 5  # of one subject
+
+
+@dataclass
+class _Fault:
+    finding: Finding
+    first: float | None  # seconds into the bag; None for what holds throughout
+    last: float | None
+
+    def dated(self) -> Finding:
+        if self.first is None or self.last is None:
+            return self.finding
+        when = f"at {self.first:.1f} s"
+        if self.last > self.first + 0.05:
+            when = f"from {self.first:.1f} to {self.last:.1f} s"
+        return replace(self.finding, message=f"{self.finding.message} ({when} into the bag)")
+
+
+class Ledger:
+    """Keeps each distinct fault once, and calls `announce` when it first shows."""
+
+    def __init__(self, announce: Callable[[Finding], None] = lambda _: None) -> None:
+        self._announce = announce
+        self._healthy: dict[str, Finding] = {}
+        self._faults: dict[str, dict[object, _Fault]] = {}
+
+    def note(self, findings: Iterable[Finding], seconds: float | None = None) -> None:
+        for finding in findings:
+            faults = self._faults.setdefault(finding.subject, {})
+            if finding.level == "ok":
+                self._healthy[finding.subject] = finding
+                continue
+            # A fault is the same while its figures drift, but not on another channel.
+            cause = re.sub(r"-?[\d.]+", "", finding.message), *(key for key, _ in finding.values)
+            if cause in faults:
+                faults[cause].last = seconds
+            elif sum(old.finding.level == finding.level for old in faults.values()) < _MOST_CAUSES:
+                faults[cause] = _Fault(finding, seconds, seconds)
+                self._announce(faults[cause].dated())
+
+    def findings(self) -> list[Finding]:
+        """Every fault with its times, and the last state of each subject that had none."""
+        return [
+            finding
+            for subject, faults in self._faults.items()
+            for finding in [fault.dated() for fault in faults.values()] or [self._healthy[subject]]
+        ]

@@ -1,0 +1,1 @@
+"""The formats that bags are stored in."""

@@ -1,0 +1,102 @@
+"""Writes rosbag2 folders with MCAP storage and embedded definitions."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, Final
+
+import numpy as np
+from rosbags.interfaces import (
+    Connection,
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+from rosbags.typesys.store import Typestore
+
+from cmfuot_ros.bags.definitions import known_stores
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.messages.common import Fields
+
+_VERSION: Final = 8  # of metadata.yaml: the last whose QoS profiles Humble parses
+
+
+class BagWriter:
+    """A context manager. Whatever ends it, the bag is closed and holds what was written."""
+
+    def __init__(self, path: Path) -> None:
+        refuse_to_overwrite(path)
+        self._writer = Writer(path, version=_VERSION, storage_plugin=StoragePlugin.MCAP)
+        self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
+        self._writer.set_custom_data("written_by", "cmfuot_ros")  # Jazzy expects a map here
+        self._connections: dict[str, Connection] = {}
+
+    def __enter__(self) -> BagWriter:
+        self._writer.open()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._writer.close()
+
+    def write(self, topic: str, kind: str, time: int, fields: Fields) -> None:
+        store = store_of(kind)
+        if topic not in self._connections:
+            self._connections[topic] = self._writer.add_connection(
+                topic, kind, typestore=store, offered_qos_profiles=[_qos(topic)]
+            )
+        data = store.serialize_cdr(fill(store, kind, fields), kind)
+        self._writer.write(self._connections[topic], time, data)
+
+
+def refuse_to_overwrite(path: Path) -> None:
+    if path.exists() or path.is_symlink():
+        raise InputError(f"{path} exists already, and is not overwritten: choose another name")
+
+
+def store_of(kind: str) -> Typestore:
+    return next(store for store in known_stores() if kind in store.types)
+
+
+def fill(store: Typestore, kind: str, fields: Fields) -> Any:
+    """A message from a converter's dict, with ROS's defaults for what it omits."""
+    if kind == "geometry_msgs/msg/Quaternion":
+        fields = {"w": 1.0, **fields}
+    layout = dict(store.fielddefs[kind][1])
+    if not fields.keys() <= layout.keys():
+        raise KeyError(f"{kind} has no field {min(fields.keys() - layout.keys())}")
+    return store.types[kind](*(_value(store, layout[name], fields.get(name)) for name in layout))
+
+
+def _value(store: Typestore, description: Any, value: Any) -> Any:
+    node, detail = description
+    if node.name == "NAME":
+        return fill(store, detail, value or {})
+    if node.name == "BASE":
+        return value if value is not None else "" if detail[0] == "string" else 0
+    item, length = detail
+    absent = length if node.name == "ARRAY" else 0
+    if item[0].name == "BASE" and item[1][0] != "string":
+        dtype = {"byte": "uint8", "char": "uint8"}.get(item[1][0], item[1][0])
+        return np.zeros(absent, dtype) if value is None else np.ascontiguousarray(value, dtype)
+    return [_value(store, item, each) for each in ([None] * absent if value is None else value)]
+
+
+def _qos(topic: str) -> Qos:
+    """Reliable, and latched for /tf_static, so that a viewer that joins late still gets it."""
+    latched = topic == "/tf_static"
+    unset = QosTime(0, 0)
+    return Qos(
+        history=QosHistory.KEEP_LAST,
+        depth=10,
+        reliability=QosReliability.RELIABLE,
+        durability=QosDurability.TRANSIENT_LOCAL if latched else QosDurability.VOLATILE,
+        deadline=unset,
+        lifespan=unset,
+        liveliness=QosLiveliness.AUTOMATIC,
+        liveliness_lease_duration=unset,
+        avoid_ros_namespace_conventions=False,
+    )

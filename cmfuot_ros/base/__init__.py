@@ -1,0 +1,1 @@
+"""What every layer uses: errors, findings, checked arrays, poses and colours."""

@@ -1,0 +1,3 @@
+"""Stamps are whole nanoseconds."""
+
+SECOND = 1_000_000_000

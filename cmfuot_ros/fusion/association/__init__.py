@@ -1,0 +1,1 @@
+"""Which object each source belongs to, and whether its range is known."""

@@ -1,0 +1,1 @@
+"""The data terms of the transport problem."""

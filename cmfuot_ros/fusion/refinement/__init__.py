@@ -1,0 +1,1 @@
+"""Positions off the grid, and the evidence for each source."""

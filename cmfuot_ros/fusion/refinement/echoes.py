@@ -1,0 +1,76 @@
+"""Which of the fitted sounds are a room's echoes of the others.
+
+An early reflection arrives as a source of its own, often nearly as loud, at a range that the array
+misjudges. What gives it away is that it carries a louder source's signal. The limits here lie
+between the values of sources and of echoes in simulated rooms.
+"""
+
+import numpy as np
+
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.refinement.fit import SPILL, Fit
+
+_REVERBERANT = 0.2  # the fit's roughness, below which there are no echoes to speak of
+# Squared coherences. A sound that is alone on a detected object gets the benefit of the doubt.
+_COHERENT, _COHERENT_ON_OBJECT = 0.12, 0.16
+_BLENDED = 0.3  # two sounds that overlap and cohere this much are one
+_AS_LOUD = 0.6  # with this share of the other's power, it may be a second loudspeaker
+_PULL = 0.2  # of a range, if echoes were all of the sound
+# Late echoes are not coherent. Their margins stay under a share of the best one's, within limits.
+_FAINT, _PLAIN, _CLEAR = 0.17, 2.0, 5.0
+
+
+def echoes(fit: Fit) -> Array:
+    """(S,) whether each sound is taken for an echo, or for a trace of what the model misses."""
+    if fit.roughness < _REVERBERANT or len(fit) < 2:
+        return np.zeros(len(fit), bool)
+    shares, margins, rays = fit.shares, fit.margins, fit.anchors.rays.tolist()
+    coherences, prominences = _relations(fit)
+    blends = np.minimum(coherences, fit.overlaps) > _BLENDED
+    plain = np.clip(_FAINT * margins.max(), _PLAIN, _CLEAR)
+    real: list[int] = []
+    # The wall behind the array puts an echo in line with its source, where it borrows power.
+    weights = shares * np.sqrt(margins)
+    borrowed = (fit.overlaps * (weights[:, None] < weights)).max(axis=1)
+    for source in np.argsort(-weights * (1 - borrowed) ** 2).tolist():
+        clear = margins[source] > _CLEAR
+        louder = [other for other in real if shares[source] < _AS_LOUD * shares[other]]
+        if rays[source] not in (-1, *(rays[other] for other in real)):
+            limit = _COHERENT_ON_OBJECT if margins[source] > _PLAIN else _COHERENT
+            echo = not clear and (coherences[source, louder] > limit).any()
+            trace = prominences[source] < 0.3 * SPILL
+        else:
+            others = louder if clear else shares > shares[source]
+            echo = (coherences[source, others] > _COHERENT).any()
+            echo |= bool(real) and margins[source] < plain
+            trace = prominences[source] < SPILL
+        if not trace and (fit.counted[source] or not (echo or blends[source, real].any())):
+            real.append(source)
+    return ~np.isin(np.arange(len(fit)), real)
+
+
+def echo_pull(fit: Fit) -> float:
+    """The share by which an echo in line may move a range. It grows as echoes dominate."""
+    return _PULL * max(1 - float(fit.shares.sum()), 0) ** 2 * (fit.roughness >= _REVERBERANT)
+
+
+def echo_odds(fit: Fit) -> Array:
+    """(S,) from 1 up: how many times likelier than another sound each is to have no object."""
+    if fit.roughness < _REVERBERANT:
+        return np.ones(len(fit))
+    coherences = (_relations(fit)[0] * (fit.shares[:, None] < fit.shares)).max(axis=1)
+    return np.where(fit.counted, 1, 30 ** np.clip(2 * coherences / _COHERENT - 1, 0, 2))
+
+
+def _relations(fit: Fit) -> tuple[Array, Array]:
+    """Where each sounds: its coherence (S, S) beyond chance, and its power (S,) over the most."""
+    levels, signals = fit.levels[:, :-2], fit.separated[0]
+    weights = levels / (levels.sum(axis=0) + 1e-300)
+    powers = signals.diagonal(0, 1, 2).real
+    # In a bin that one source has to itself, every direction carries its signal. So a sound can
+    # only repeat another where that one sounds too.
+    louder = np.minimum(4 * levels[:, None] / (levels[:, :, None] + 1e-300), 1)
+    shared = louder * np.abs(signals) ** 2
+    coherences = np.einsum("fs,fst,ft->st", weights / powers, shared, 1 / powers)
+    prominences = (weights * levels / (levels.max(axis=1, keepdims=True) + 1e-300)).sum(axis=0)
+    return coherences - 1 / fit.bins.snapshots, prominences

@@ -1,0 +1,113 @@
+"""Find the sources: the plan proposes them, and the likelihood places them and keeps the real."""
+
+import numpy as np
+
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.refinement.echoes import echoes
+from cmfuot_ros.fusion.refinement.fit import Anchors, Fit, fitted, needed, pruned
+from cmfuot_ros.fusion.space.sightlines import SLACK, Sightlines
+from cmfuot_ros.fusion.transport.planning import Cells, Entries, clusters, plan_round
+
+_ROUNDS = 8
+_ONE_SOUND, _FEW_SOUNDS = 0.35, 0.1  # the excess misfit that they make if they are left out
+_MOST_BEAMS = 200_000  # directions around the array times bins
+_AT_ONCE = 6  # sources tried in a round, unless the eigenvalues show more
+
+
+def search(
+    fit: Fit, cells: Cells, lines: Sightlines, threshold: float, most: int
+) -> tuple[Fit, list[Entries]]:
+    """Add up to `most` sources to `fit`, round after round; also returns each round's plan."""
+    plans: list[Entries] = []
+    around = False
+    for _ in range(_ROUNDS):
+        entries = plan_round(fit, cells.plus(_in_line(fit, lines), lines), lines, threshold)
+        trial = grown(fit, entries, lines, threshold, most) if entries else fit
+        better = _is_better(trial, fit)
+        if entries and (better or not plans):
+            plans.append(entries)
+        fit = trial if better else fit
+        if len(fit) >= most or not better and (around or not _may_come_from_outside(fit)):
+            break
+        if not better:
+            highest, count = fit.bins.wavenumbers.max(), _MOST_BEAMS // len(fit.levels)
+            cells, around = cells.plus(fit.aperture.surroundings(highest, count), lines), True
+    return fit, plans
+
+
+def _may_come_from_outside(fit: Fit) -> bool:
+    """A sound outside the volume hides those inside, and its side lobes pass for unseen ones."""
+    if fit.roughness < 0.1:
+        return False
+    if fit.excess > (_ONE_SOUND if fit.shares.sum() > 0.5 else _FEW_SOUNDS):
+        return True
+    # Side lobes move with the frequency, so only those of a narrow band add up.
+    powers = fit.levels[:, :-2]
+    narrow = powers.max(axis=0, initial=0) > 0.25 * powers.sum(axis=0)
+    return bool((narrow & ~fit.leads & ~echoes(fit)).any())
+
+
+def _is_better(trial: Fit, fit: Fit) -> bool:
+    """A round that only adds echoes is not worth its time."""
+    if trial is fit:
+        return False
+    if len(trial) <= len(fit):
+        return bool(fit.trust @ (fit.costs - trial.costs) > 0.1 * needed(len(fit.costs), True))
+    return (~echoes(trial)).sum() > (~echoes(fit)).sum() or trial.excess < 0.5 * fit.excess
+
+
+def grown(fit: Fit, entries: Entries, lines: Sightlines, threshold: float, most: int) -> Fit:
+    """`fit` with those of the plan's sources that the data bear out."""
+    groups, room = clusters(entries), most - len(fit)
+    if len(groups) > _AT_ONCE:
+        room = min(room, max(_AT_ONCE, fit.bins.rank - len(fit) + 2))
+    if len(groups) > room:  # echoes must not crowd out an object that has no source yet
+        firsts = {entries.columns[group[0]]: group for group in reversed(groups)}
+        free = [group for ray, group in firsts.items() if ray not in (-1, *fit.anchors.rays)]
+        rank = {group[0]: place / (3 if group in free else 1) for place, group in enumerate(groups)}
+        groups = sorted(groups, key=lambda group: rank[group[0]])[:room]
+    return pruned(added(fit, entries, groups, lines), threshold)
+
+
+def added(fit: Fit, entries: Entries, groups: list[list[int]], lines: Sightlines) -> Fit:
+    """`fit` with a source for each group of entries, held loosely to its first entry's ray."""
+    members = np.zeros((len(groups), len(entries.points)))
+    for source, group in enumerate(groups):
+        members[source, group] = 1
+    squares = (entries.points**2).sum(axis=1)
+    powers = entries.masses / (squares + fit.aperture.radius**2) @ members.T
+    # The mean in direction and inverse range, which is what the array measures.
+    weights = members * entries.strengths.sum(axis=0)
+    nearness = weights / np.maximum(np.sqrt(squares), fit.aperture.nearest)
+    x = nearness @ entries.points + [0.0, 0.0, 1e-12]
+    x *= (weights.sum(axis=1) / nearness.sum(axis=1) / np.sqrt((x * x).sum(axis=1)))[:, None]
+
+    rays, priors = entries.columns[[group[0] for group in groups]], np.zeros((len(groups), 4, 3))
+    for source, ray in enumerate(rays.tolist()):
+        if ray >= 0:
+            priors[source, :3], priors[source, 3] = lines.prior(ray, x[source], SLACK)
+
+    # A bin's levels sum to about 1, so the new sources take their power from what was there.
+    powers /= np.maximum(powers.sum(axis=1, keepdims=True) / 0.9, 1)
+    left = fit.levels * (1 - powers.sum(axis=1, keepdims=True))
+    levels = np.concatenate([left[:, :-2], powers, left[:, -2:]], axis=1)
+    anchors = Anchors(*map(np.concatenate, zip(fit.anchors, (rays, priors), strict=True)))
+    return fitted(fit.aperture, fit.bins, np.concatenate([fit.x, x]), levels, anchors, 12, 0.5)
+
+
+def _in_line(fit: Fit, lines: Sightlines) -> Array:
+    """Cells before and behind each source, where another hides from the array but for a trace.
+
+    That trace shows only very near the line of sight, between the cells of the usual working set.
+    """
+    if not len(fit):
+        return fit.x
+    points = [0.8 * fit.x, 1.25 * fit.x]
+    if len(lines):  # where each ray passes nearest to each line of sight
+        x, along = fit.x, fit.x @ lines.directions.T
+        squares = (x * x).sum(axis=1, keepdims=True)
+        reach = x @ lines.origins.T - along * (lines.origins * lines.directions).sum(axis=1)
+        shares = reach / (squares - along**2 + 1e-9 * squares)
+        sources, rays = np.nonzero((shares > 0.3) & (shares < 3) & (np.abs(shares - 1) > 0.02))
+        points.append(x[sources] * shares[sources, rays, None])
+    return fit.aperture.snapped(np.concatenate(points))

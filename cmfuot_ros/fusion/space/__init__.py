@@ -1,0 +1,1 @@
+"""Where sources can be, as the array and the cameras see it."""

@@ -1,0 +1,1 @@
+"""The paper: the cost, the penalty, greedy coordinate descent and the plan."""

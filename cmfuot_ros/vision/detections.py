@@ -1,0 +1,46 @@
+"""What a camera saw. Stamps are whole nanoseconds."""
+
+from dataclasses import dataclass
+
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.vision.camera import Camera
+
+
+@dataclass(frozen=True)
+class Detection:
+    """A box in pixels; a bare pixel has no size."""
+
+    centre: tuple[float, float]
+    size: tuple[float, float] = (0.0, 0.0)
+    label: str | None = None
+    confidence: float = 1.0
+    id: str = ""
+
+
+@dataclass(frozen=True)
+class DetectionSet:
+    """All that was detected in one image."""
+
+    stamp: int
+    frame_id: str
+    detections: tuple[Detection, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class DepthImage:
+    """Depth along the optical axis, aligned with the image of the detections."""
+
+    stamp: int
+    metres: Array  # (height, width) float32, NaN where unknown
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """What one camera saw at about a window's time."""
+
+    camera: Camera
+    pose: Pose  # of the optical frame, in the search frame
+    detections: tuple[Detection, ...]
+    depth: DepthImage | None = None
+    name: str = ""  # from camera.names
