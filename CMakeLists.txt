@@ -11,6 +11,7 @@ find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/ArrayCovariance.msg
+  msg/ArrayOnsets.msg
   msg/SoundSource.msg
   msg/SoundSourceArray.msg
   DEPENDENCIES geometry_msgs std_msgs
