@@ -23,6 +23,8 @@ setup(
     package_data={"": ["*.csv", "*.css", "*.html", "*.js", "*.msg", "*.rviz", "*.txt", "*.yaml"]},
     entry_points={"console_scripts": ["cmfuot = cmfuot_ros.cli.main:main"]},
     install_requires=[
+        "av>=12",
+        "h5py>=3.8",
         "lz4>=4",
         "matplotlib>=3.6",
         "mcap>=1.1",
@@ -47,6 +49,7 @@ setup(
         "test": [
             "cmfuot_ros[benchmarks,soundcard]",
             "hypothesis",
+            "import-linter>=2",
             "mcap-ros2-support",
             "mypy",
             "pytest",

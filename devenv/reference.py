@@ -14,6 +14,7 @@ from cmfuot_ros.messages.covariance import COVARIANCE_TYPE
 from cmfuot_ros.messages.detections import DETECTION_TYPES
 from cmfuot_ros.messages.diagnostics import DIAGNOSTICS_TYPE
 from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, IMAGE_TYPE, IMAGE_TYPES
+from cmfuot_ros.messages.onsets import ONSETS_TYPE
 from cmfuot_ros.messages.outputs import OUTPUTS
 from cmfuot_ros.messages.tf import TF_TYPES
 from cmfuot_ros.nodes.roles import DIAGNOSTICS_TOPIC, NODES, keys_of
@@ -32,7 +33,11 @@ TOPICS: dict[str, dict[str, dict[str, tuple[Iterable[str], str]]]] = {
             "audio": (AUDIO_TYPES, "Whichever is published, if its package is installed."),
             "audio_info": ([AUDIO_INFO_TYPE], "The format of AudioData and AudioDataStamped."),
         },
-        "Publishes": {"covariance": ([COVARIANCE_TYPE], "At `window.rate`."), **_HEALTH},
+        "Publishes": {
+            "covariance": ([COVARIANCE_TYPE], "At `window.rate`."),
+            "onsets": ([ONSETS_TYPE], "Just before each covariance, with its stamp."),
+            **_HEALTH,
+        },
     },
     "detector": {
         "Subscribes": {
@@ -43,6 +48,7 @@ TOPICS: dict[str, dict[str, dict[str, tuple[Iterable[str], str]]]] = {
     "fusion": {
         "Subscribes": {
             "covariance": ([COVARIANCE_TYPE], "The newest is solved; stale ones are dropped."),
+            "onsets": ([ONSETS_TYPE], "Without them, speech in rooms is heard less well."),
             "detections": (DETECTION_TYPES, "Without them, the array works alone."),
             "camera_info": ([CAMERA_INFO_TYPE], "Unless `camera.calibration` is set."),
             "depth": (IMAGE_TYPES, "Optional. Aligned with the image; or its `/compressedDepth`."),

@@ -12,6 +12,7 @@ from cmfuot_ros.files.audio import read_blocks
 from cmfuot_ros.files.geometry import load_array
 from cmfuot_ros.messages.audio import AUDIO_INFO_TYPE, AUDIO_TYPES, AudioDecoder
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, encode_window
+from cmfuot_ros.messages.onsets import ONSETS_TYPE, encode_onsets
 from cmfuot_ros.nodes.base import BaseNode, Output
 from cmfuot_ros.nodes.capture import BLOCK, Player, SoundCard
 from cmfuot_ros.nodes.inputs import Input
@@ -26,6 +27,7 @@ class CovarianceNode(BaseNode):
         self._stream = CovarianceStream(array, self.settings)
         self._decoder = AudioDecoder()
         self._monitor = InputMonitor("audio", 1.0)
+        self._onsets = Output(self, ONSETS_TYPE, "onsets")
         self._output = Output(self, COVARIANCE_TYPE, "covariance")
         self._player: Player | None = None
         self._playing = False
@@ -75,4 +77,6 @@ class CovarianceNode(BaseNode):
     def _push(self, block: AudioBlock) -> None:
         self._monitor.heard(block.stamp + round(self.settings.input.time_offset * 1e9), self.now())
         for window in self._stream.push(block):
+            if window.onsets and self._onsets.wanted:
+                self._onsets.publish(encode_onsets(window))
             self._output.publish(encode_window(window))

@@ -18,6 +18,7 @@ from cmfuot_ros.messages.common import frame_name
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, decode_window
 from cmfuot_ros.messages.detections import DETECTION_TYPES, decode_detections
 from cmfuot_ros.messages.images import IMAGE_TYPES, decode_depth
+from cmfuot_ros.messages.onsets import ONSETS_TYPE, decode_onsets
 from cmfuot_ros.messages.outputs import OUTPUTS
 from cmfuot_ros.messages.tf import TF_TYPES
 from cmfuot_ros.nodes.base import BaseNode, Output
@@ -53,12 +54,14 @@ class FusionNode(BaseNode):
         self._unsolved: int | None = None  # the newest window's stamp, until it has a result
         self._busy_since: float | None = None
         self._more_came = False
+        self._onsets_topic = self.resolve_topic_name("onsets")
         self._wake = self.create_guard_condition(self._solve_when_idle)
 
         inputs = self._inputs()
         self.get_logger().info("Loading the kernels. The first start compiles them, for a minute.")
         warm_up()
         self.follow(*(one.follow for one in inputs), *(o.follow for o in self._overlays.values()))
+        self.every(0.1, "fit", self._arrival)  # a wait also ends when nothing more comes
 
     def configure(self, settings: Settings) -> None:
         self._pipeline.configure(settings)
@@ -70,6 +73,8 @@ class FusionNode(BaseNode):
         inputs = [
             Input(self, "/tf", TF_TYPES[:1], partial(self._on_tf, False), 200),
             Input(self, "/tf_static", TF_TYPES[:1], partial(self._on_tf, True), 100, latched=True),
+            # Deeper, since the next window's onsets come while this covariance is still the newest.
+            Input(self, "onsets", [ONSETS_TYPE], self._on_onsets, 3),
             Input(self, "covariance", [COVARIANCE_TYPE], self._on_covariance, 1),
         ]
         camera = self.settings.camera
@@ -93,7 +98,12 @@ class FusionNode(BaseNode):
     def _on_covariance(self, message: Any) -> None:
         window = decode_window(message)
         self._unsolved = window.stamp
+        if self.count_publishers(self._onsets_topic):
+            self._pipeline.expect_onsets()
         self._pipeline.add_window(window, self._arrival())
+
+    def _on_onsets(self, message: Any) -> None:
+        self._pipeline.add_onsets(decode_onsets(message), self._arrival())
 
     def _on_detections(self, name: str, message: Any) -> None:
         self._pipeline.add_detections(name, decode_detections(message), self._arrival())

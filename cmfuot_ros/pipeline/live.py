@@ -19,6 +19,7 @@ from cmfuot_ros.pipeline.feeds import CameraFeed
 from cmfuot_ros.pipeline.frame import loud_enough, moved, solve_frame
 from cmfuot_ros.pipeline.history import BACKWARD_JUMP
 from cmfuot_ros.pipeline.inputs import InputMonitor
+from cmfuot_ros.pipeline.onset_pairing import LooseOnsets, OnsetPairing
 from cmfuot_ros.pipeline.transforms import MissingTransform, Transforms
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.tracking.tracker import Tracker
@@ -55,6 +56,7 @@ class Pipeline:
         self._background = background
         self._drop_stale = drop_stale
         self._tracker = Tracker()
+        self._onsets = OnsetPairing()
         names = settings.camera.names or ("",)
         self._feeds = {name: CameraFeed(name, settings.pairing.history) for name in names}
         self.reset()
@@ -70,6 +72,7 @@ class Pipeline:
         self._placing: list[Finding] = []
         self._solving: list[Finding] = []
         self._tracker.reset()
+        self._onsets.reset()
         for feed in self._feeds.values():
             feed.reset()
 
@@ -83,7 +86,19 @@ class Pipeline:
         self._audio.heard(window.stamp + round(window.duration * SECOND / 2), now)
         if self._newest is None or not 0 <= self._newest - window.stamp <= BACKWARD_JUMP:
             self._newest = window.stamp
-            self._waiting.append((window, now))
+            self._waiting.append((self._onsets.offer(window), now))
+
+    def expect_onsets(self) -> None:
+        """Say that onsets are on offer, so that the very first window waits for its own too."""
+        self._onsets.expected = True
+
+    def add_onsets(self, onsets: LooseOnsets, now: int) -> None:
+        """Take the onsets of a window that has come without them, or is about to."""
+        self._tick(now)
+        self._onsets.add(onsets)
+        for index, (window, arrived) in enumerate(list(self._waiting)):
+            if window.stamp == onsets.stamp:
+                self._waiting[index] = (self._onsets.offer(window), arrived)
 
     def add_camera(self, name: str, camera: Camera, frame_id: str) -> None:
         """Take a calibration. With no `frame_id`, that of the detections is used."""
@@ -103,6 +118,8 @@ class Pipeline:
         self._tick(now)
         count = 0
         for window, arrived in self._waiting:
+            if self._onsets.worth_waiting(window, now - arrived):
+                break
             timing = (window.stamp, arrived, now, self._settings)
             if any(feed.worth_waiting(*timing) for feed in self._feeds.values()):
                 break
@@ -120,7 +137,7 @@ class Pipeline:
 
     def findings(self, now: int) -> list[Finding]:
         """The current health of inputs, transforms and results."""
-        findings = [self._audio.finding(now), *self._placing]
+        findings = [self._audio.finding(now), *self._onsets.findings(), *self._placing]
         for feed in self._feeds.values():
             findings += feed.findings(now, self._audio)
         findings += self._solving + self._agreement.findings()
@@ -177,6 +194,7 @@ class Pipeline:
 
     def _solve(self, placed: _Placed) -> Frame | None:
         window, array_pose, search_pose, output = placed
+        self._onsets.count(window)
 
         def camera_pose(frame_id: str, stamp: int) -> Pose:
             if not frame_id:
