@@ -16,15 +16,17 @@ from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, encode_window
 from cmfuot_ros.messages.detections import DETECTION_TYPES, encode_detections
 from cmfuot_ros.messages.diagnostics import DIAGNOSTICS_TYPE, encode_findings
 from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, encode_compressed
+from cmfuot_ros.messages.onsets import ONSETS_TYPE, encode_onsets
 from cmfuot_ros.messages.outputs import OUTPUTS
 from cmfuot_ros.messages.tf import TF_TYPES, Transform, encode_transforms
+from cmfuot_ros.pipeline.listener import Listener
 from cmfuot_ros.views.overlay import draw_overlay
 from cmfuot_ros.vision.camera import Camera
 from cmfuot_ros.vision.detections import DetectionSet
 
 
-class OutputBag:
-    """Each method takes `now`, the time in the input bag at which a node would have published."""
+class OutputBag(Listener):
+    """Each message is recorded at the time at which a node would have published it."""
 
     def __init__(self, writer: BagWriter) -> None:
         self._write = writer.write
@@ -33,7 +35,6 @@ class OutputBag:
         self._diagnosed = -SECOND
 
     def add_frame(self, frame: Frame, images: Sequence[Array | None], now: int) -> None:
-        """`images` go with the frame's views."""
         for name, (kind, encode) in OUTPUTS.items():
             self._write(_topic("", name), kind, now, encode(frame))
         for view, image in zip(frame.views, images, strict=True):
@@ -44,6 +45,8 @@ class OutputBag:
                 self._write(topic, COMPRESSED_IMAGE_TYPE, now, fields)
 
     def add_window(self, window: Window, now: int) -> None:
+        if window.onsets is not None:
+            self._write(_topic("", "onsets"), ONSETS_TYPE, now, encode_onsets(window))
         self._write(_topic("", "covariance"), COVARIANCE_TYPE, now, encode_window(window))
 
     def add_detections(self, name: str, found: DetectionSet, now: int) -> None:

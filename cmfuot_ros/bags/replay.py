@@ -19,6 +19,7 @@ from cmfuot_ros.bags.sound import BagAudio
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.guard import WriteError
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.files.audio import read_blocks
 from cmfuot_ros.files.geometry import load_array
@@ -207,6 +208,8 @@ class Replay:
         """A bad message is reported and passed over."""
         try:
             yield
+        except WriteError:
+            raise
         except InputError as error:
             self._note([Finding(subject, "error", f"{subject}: {error}")], now)
 

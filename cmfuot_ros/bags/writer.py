@@ -19,7 +19,7 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from rosbags.typesys.store import Typestore
 
 from cmfuot_ros.bags.definitions import known_stores
-from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.writing import refuse_to_overwrite, write_errors
 from cmfuot_ros.messages.common import Fields
 
 _VERSION: Final = 8  # of metadata.yaml: the last whose QoS profiles Humble parses
@@ -30,31 +30,30 @@ class BagWriter:
 
     def __init__(self, path: Path) -> None:
         refuse_to_overwrite(path)
+        self._path = path
         self._writer = Writer(path, version=_VERSION, storage_plugin=StoragePlugin.MCAP)
         self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
         self._writer.set_custom_data("written_by", "cmfuot_ros")  # Jazzy expects a map here
         self._connections: dict[str, Connection] = {}
 
     def __enter__(self) -> BagWriter:
-        self._writer.open()
+        with write_errors(self._path):
+            self._writer.open()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._writer.close()
+        with write_errors(self._path):
+            self._writer.close()
 
     def write(self, topic: str, kind: str, time: int, fields: Fields) -> None:
         store = store_of(kind)
-        if topic not in self._connections:
-            self._connections[topic] = self._writer.add_connection(
-                topic, kind, typestore=store, offered_qos_profiles=[_qos(topic)]
-            )
         data = store.serialize_cdr(fill(store, kind, fields), kind)
-        self._writer.write(self._connections[topic], time, data)
-
-
-def refuse_to_overwrite(path: Path) -> None:
-    if path.exists() or path.is_symlink():
-        raise InputError(f"{path} exists already, and is not overwritten: choose another name")
+        with write_errors(self._path):
+            if topic not in self._connections:
+                self._connections[topic] = self._writer.add_connection(
+                    topic, kind, typestore=store, offered_qos_profiles=[_qos(topic)]
+                )
+            self._writer.write(self._connections[topic], time, data)
 
 
 def store_of(kind: str) -> Typestore:

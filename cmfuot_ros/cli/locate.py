@@ -14,10 +14,11 @@ import numpy as np
 
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.base.arrays import Array
-from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.labels import printable
+from cmfuot_ros.base.writing import all_or_none
 from cmfuot_ros.baselines.methods import METHODS, locate_with
+from cmfuot_ros.cli.main import claim_outputs
 from cmfuot_ros.fusion.results import Plan, Result
 from cmfuot_ros.fusion.space.grid import Grid
 from cmfuot_ros.vision.rays import Rays
@@ -48,19 +49,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from cmfuot_ros.files.params import read_params
     from cmfuot_ros.files.scene import load_scene
-    from cmfuot_ros.files.text import files_read
     from cmfuot_ros.pipeline.coverage import coverage_findings
     from cmfuot_ros.pipeline.frame import locate_frame
     from cmfuot_ros.views.export import CsvWriter, frame_json
     from cmfuot_ros.views.report import Report
     from cmfuot_ros.views.table import format_table
 
-    with ExitStack() as files:  # opened first, so that a bad path shows before the work is done
+    claim_outputs(args, "csv", "report")
+    with all_or_none(), ExitStack() as files:  # opened first, so that a bad path shows at once
         table = files.enter_context(CsvWriter(args.csv)) if args.csv else None
         report = files.enter_context(Report(args.report)) if args.report else None
-        with files_read() as inputs:
-            scene = load_scene(args.scene, read_params(args.params) if args.params else None)
-        _check_outputs([path for path in (args.csv, args.report) if path], inputs)
+        scene = load_scene(args.scene, read_params(args.params) if args.params else None)
         _warn(scene.findings)
         baseline = partial(_baseline, args.method, scene.settings.speed)
         frame, findings = locate_frame(
@@ -77,14 +76,6 @@ def run(args: argparse.Namespace) -> int:
             report.add(frame, scene.image)
     print(json.dumps(frame_json(frame, stamped=False)) if args.json else format_table(frame))
     return 0
-
-
-def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
-    if len({path.resolve() for path in outputs}) < len(outputs):
-        raise InputError("--csv and --report need a file each")
-    for path in outputs:
-        if path.exists() and any(map(path.samefile, inputs)):
-            raise InputError(f"{path} is an input, and is not overwritten: choose another name")
 
 
 def _baseline(

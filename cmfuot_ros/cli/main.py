@@ -5,15 +5,19 @@ from __future__ import annotations
 import argparse
 import io
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
 from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.guard import claim, guarded
 
 COMMANDS = {
     "locate": "Locate the sources of one recording.",
-    "replay": "Run the pipeline over a bag.",
+    "replay": "Run the pipeline over a bag, or a scene with its video.",
     "simulate": "Write a sample bag and its parameter file.",
     "check": "Say what is wrong with a scene, a bag or a running system.",
     "demo": "Run the nodes on a simulated scene.",
@@ -38,15 +42,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
     args = parser.parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
+    signals: list[int] = []
     try:
-        status: int = module.run(args)
+        with guarded(), _interrupted_by_signals(signals):
+            status: int = module.run(args)
         sys.stdout.flush()
         return status
-    except BrokenPipeError:  # as under `| head`; Python would complain again at exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # as under `| head`
+        _drop_output()
         return 141
     except (InputError, OSError) as error:
-        print(f"cmfuot {args.command}: error: {error}", file=sys.stderr)
+        cause = str(error)
+        try:
+            sys.stdout.flush()
+        except OSError as failure:
+            cause = f"cannot write standard output: {failure.strerror}"
+            _drop_output()
+        print(f"cmfuot {args.command}: error: {cause}", file=sys.stderr)
         return 2
     except MemoryError:
         print(
@@ -56,4 +68,41 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         return 2
     except KeyboardInterrupt:
-        return 130
+        return 128 + (signals[0] if signals else signal.SIGINT)
+
+
+def claim_outputs(args: argparse.Namespace, *options: str) -> None:
+    """Tell the guard of the paths that these options give, before anything is read or written."""
+    for option in options:
+        if path := getattr(args, option):
+            claim(path, f"--{option}")
+
+
+@contextmanager
+def _interrupted_by_signals(signals: list[int]) -> Iterator[None]:
+    """Being told to end, or losing the terminal, tidies up as Ctrl-C does."""
+
+    def interrupt(number: int, _: object) -> None:
+        signals.append(number)
+        if len(signals) == 1:  # `timeout` sends two, and the second must not stop the tidying
+            raise KeyboardInterrupt
+
+    numbers = [
+        number
+        for number in signal.Signals
+        if number.name in ("SIGTERM", "SIGHUP")
+        and signal.getsignal(number) == signal.SIG_DFL  # nohup has the last word
+        and threading.current_thread() is threading.main_thread()
+    ]
+    for number in numbers:
+        signal.signal(number, interrupt)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _drop_output() -> None:
+    """Python would try to write what is left at exit, and complain again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import shutil
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -15,6 +14,8 @@ from tqdm import tqdm
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.labels import printable
+from cmfuot_ros.base.writing import all_or_none, refuse_to_overwrite, removed_on_failure
+from cmfuot_ros.cli.main import claim_outputs
 
 if TYPE_CHECKING:
     from cmfuot_ros.bags.ledger import Ledger
@@ -51,25 +52,23 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from cmfuot_ros.bags.ledger import Ledger
     from cmfuot_ros.bags.output import OutputBag
-    from cmfuot_ros.bags.writer import BagWriter, refuse_to_overwrite
+    from cmfuot_ros.bags.writer import BagWriter
     from cmfuot_ros.views.export import CsvWriter, frame_json
     from cmfuot_ros.views.report import Report
     from cmfuot_ros.views.summary import Summary
 
-    _spare_inputs(args)
+    claim_outputs(args, "csv", "report", "output")
     if args.output:
         refuse_to_overwrite(args.output)
     ledger, summary = Ledger(_warn), Summary()
     replay = open_replay(args, ledger, pictures=bool(args.report or args.output))
     with ExitStack() as files:
+        if args.output:  # an interrupted run's bag is whole, but a failed one's is in the way
+            files.enter_context(removed_on_failure(args.output))
+        files.enter_context(all_or_none())
         table = files.enter_context(CsvWriter(args.csv)) if args.csv else None
         report = files.enter_context(Report(args.report)) if args.report else None
-        output = None
-        if args.output:
-            writer = BagWriter(args.output)
-            # A bag without results would only stand in the way of the next try.
-            files.callback(lambda: summary.windows or not output or shutil.rmtree(args.output))
-            output = OutputBag(files.enter_context(writer))
+        output = OutputBag(files.enter_context(BagWriter(args.output))) if args.output else None
         bar = files.enter_context(progress_bar(replay))
         for frame in replay.frames(output, bar.update):
             summary.add(frame)
@@ -113,16 +112,6 @@ def _assignment(text: str) -> tuple[str, str]:
     if not sign:
         raise argparse.ArgumentTypeError(f"write it as INPUT=TOPIC, such as audio={text}")
     return name.strip().removesuffix(":"), topic.strip()  # ROS's remappings are written with :=
-
-
-def _spare_inputs(args: argparse.Namespace) -> None:
-    """A slip of the shell's completion must not cost a recording."""
-    bag = args.path.parent if args.path.name == "metadata.yaml" else args.path
-    for path in filter(None, (args.csv, args.report)):
-        recorded = path.suffix in (".mcap", ".db3", ".bag", ".zstd") or path.name == "metadata.yaml"
-        given = path.resolve() in (bag.resolve(), args.params and args.params.resolve())
-        if path.is_file() and (recorded or given):
-            raise InputError(f"{path} is a bag or an input, and is not overwritten")
 
 
 def _cause(findings: list[Finding]) -> str:

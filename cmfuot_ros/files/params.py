@@ -10,6 +10,7 @@ from typing import Any
 
 from cmfuot_ros.acoustics.presets import PRESETS
 from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.guard import spare
 from cmfuot_ros.files.text import read_yaml, reading
 from cmfuot_ros.settings import SPECS, Settings
 
@@ -72,7 +73,10 @@ def dotted(mapping: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """The values, with the files that they name taken to be relative to `folder`."""
+    """The values, with the files that they name taken to be relative to `folder`.
+
+    No result may replace those files, whether or not this run reads them.
+    """
     result = dict(values)
     for key, value in values.items():
         if key not in SPECS or not isinstance(value, str) or not value.strip():
@@ -82,6 +86,8 @@ def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         file = beside(folder, value)
         if SPECS[key].path or (key == "detector.model" and os.path.exists(file)):
             result[key] = str(file)
+        if os.path.isfile(result[key]) if SPECS[key].path else key == "detector.model":
+            spare(result[key])
     return result
 
 

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from cmfuot_ros.base.errors import InputError
-from cmfuot_ros.settings.limits import check_limit
+from cmfuot_ros.base.guard import WriteError, spare
+from cmfuot_ros.settings.limits import LIMITS, check_limit
 
 MOST_BYTES = 4_000_000
 MOST_VALUES = 200_000  # in a YAML file, with its aliases written out
@@ -24,17 +25,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_READ: ContextVar[list[Path]] = ContextVar("files read")
-
-
-@contextmanager
-def files_read() -> Iterator[list[Path]]:
-    """Gather the files that are read in this block, so that no result is written over one."""
-    token = _READ.set([])
-    try:
-        yield _READ.get()
-    finally:
-        _READ.reset(token)
+_TUPLE = "tag:yaml.org,2002:python/tuple"  # how launch_ros writes a list
+_TAGS = (None, "tag:yaml.org,2002:str", _TUPLE)
 
 
 @contextmanager
@@ -46,12 +38,12 @@ def reading(path: str | Path) -> Iterator[Path]:
             raise InputError("there is no such file")
         if not file.is_file():
             raise InputError("this is a folder or a device, not a file")
-        _READ.get([]).append(file)
+        spare(file)
         yield file
     except OSError as error:
         raise InputError(f"{file}: {error.strerror or error}") from None
     except InputError as error:
-        if str(error).startswith(f"{file}: "):
+        if isinstance(error, WriteError) or str(error).startswith(f"{file}: "):
             raise
         raise InputError(f"{file}: {error}") from None
 
@@ -104,7 +96,10 @@ def parse_yaml(text: str) -> Any:
     text, tabs = re.subn(r"(?m)^[ \t]*\t", lambda indent: indent[0].expandtabs(8), text)
     text = text.replace("\t", " ")
     try:
-        _check_size(text)
+        try:  # libyaml is ten times as fast, but refuses a little that PyYAML reads
+            _check_size(yaml.parse(text, getattr(yaml, "CSafeLoader", _Loader)))
+        except yaml.YAMLError:
+            _check_size(yaml.parse(text, _Loader))
         documents = [one for one in yaml.load_all(text, _Loader) if one is not None]
     except yaml.MarkedYAMLError as error:
         marks = [mark for mark in (error.context_mark, error.problem_mark) if mark]
@@ -120,39 +115,69 @@ def parse_yaml(text: str) -> Any:
     return documents[0]
 
 
-def _check_size(text: str) -> None:
-    """Refuse deep nesting and alias bombs before anything is built."""
+@dataclass
+class _Collection:
+    """A list or mapping that is being read."""
+
+    anchor: str | None
+    start: int  # how many values came before it
+    key: str  # what it stands under
+    levels: int = 0
+    items: int = 0
+
+
+def _check_size(events: Iterable[Any]) -> None:
+    """Refuse deep nesting, vast lists and alias bombs before anything is built."""
     anchors: dict[str | None, tuple[int, int]] = {}  # each one's values, and its levels
-    nest: list[list[Any]] = []  # each open collection's anchor, the count at its start, its levels
-    count = 0
-    for event in yaml.parse(text, _Loader):
-        line = f"line {event.start_mark.line + 1 if event.start_mark else 1}"
-        if (tag := getattr(event, "tag", None)) not in (None, "tag:yaml.org,2002:str"):
-            raise InputError(f"{line}: YAML tags such as {tag} are not read")
-        levels = 0
-        if isinstance(event, yaml.CollectionStartEvent):
-            nest.append([event.anchor, count, 0])
-            count += 1
+    nest = [_Collection(None, 0, "")]
+    count, key = 0, ""
+    for event in events:
+        if getattr(event, "tag", None) not in _TAGS:
+            raise InputError(f"{_line(event)}: YAML tags such as {event.tag} are not read")
+        if isinstance(event, yaml.ScalarEvent):
+            if "\ufffd" in event.value:
+                raise InputError(
+                    f"{_line(event)} is in an unknown encoding: save the file as UTF-8"
+                )
+            count, key, levels = count + 1, event.value, 0
+        elif isinstance(event, yaml.CollectionStartEvent):
+            listed = isinstance(event, yaml.SequenceStartEvent)
+            nest.append(_Collection(event.anchor, count, key.lower() if listed else ""))
+            count, key = count + 1, ""
+            check_limit("levels of nesting", len(nest) - 1)
+            continue
         elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, start, inner = nest.pop()
-            levels = inner + 1
-            anchors[anchor] = (count - start, levels)
+            done = nest.pop()
+            if done.key == "detections":
+                check_limit(done.key, done.items)
+            key, levels = "", done.levels + 1
+            anchors[done.anchor] = (count - done.start, levels)
         elif isinstance(event, yaml.AliasEvent):
-            if any(event.anchor == anchor for anchor, *_ in nest):
-                raise InputError(f"{line}: the alias *{event.anchor} contains itself")
+            if any(event.anchor == one.anchor for one in nest):
+                raise InputError(f"{_line(event)}: the alias *{event.anchor} contains itself")
             values, levels = anchors.get(event.anchor, (1, 0))
             count += values
-        elif isinstance(event, yaml.ScalarEvent):
-            if "\ufffd" in event.value:
-                raise InputError(f"{line} is in an unknown encoding: save the file as UTF-8")
-            count += 1
-        if nest:
-            nest[-1][2] = max(nest[-1][2], levels)
-        check_limit("levels of nesting", len(nest) + levels)
+            check_limit("levels of nesting", len(nest) - 1 + levels)
+        else:
+            continue
+        inner = nest[-1]
+        inner.items += 1
+        inner.levels = max(inner.levels, levels)
+        if (
+            inner.key == "detections" and inner.items > 10 * LIMITS[inner.key]
+        ):  # no need to count on
+            raise InputError(
+                f"over {inner.items - 1:,} detections are too many: the limit is "
+                f"{LIMITS[inner.key]:,}"
+            )
         if count > MOST_VALUES:
             raise InputError(
-                f"{line}: too many values, aliases included: the limit is {MOST_VALUES:,}"
+                f"{_line(event)}: too many values, aliases included: the limit is {MOST_VALUES:,}"
             )
+
+
+def _line(event: Any) -> str:
+    return f"line {event.start_mark.line + 1 if event.start_mark else 1}"
 
 
 class _Loader(yaml.SafeLoader):
@@ -182,5 +207,6 @@ for _kind, _pattern in (
     (float, r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?$"),
 ):
     _Loader.add_implicit_resolver(f"!{_kind.__name__}", re.compile(_pattern), "-+.0123456789")
+_Loader.add_constructor(_TUPLE, _Loader.construct_yaml_seq)
 _Loader.add_constructor("!int", lambda _, node: int(node.value))
 _Loader.add_constructor("!float", lambda _, node: float(node.value))

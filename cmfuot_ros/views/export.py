@@ -12,8 +12,8 @@ import numpy as np
 
 from cmfuot_ros.base.labels import printable
 from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.base.writing import Draft
 from cmfuot_ros.fusion.frames import Frame
-from cmfuot_ros.views.writing import Draft
 
 _COLUMNS = (
     "stamp,frame_id,id,label,x,y,z,sigma_x,sigma_y,sigma_z,vx,vy,vz,"

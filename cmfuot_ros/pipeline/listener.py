@@ -1,0 +1,74 @@
+"""Follows a replay, whether of a bag or of a scene."""
+
+from collections.abc import Sequence
+
+from cmfuot_ros.acoustics.windows import AudioBlock, Window
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.fusion.frames import Frame
+from cmfuot_ros.vision.camera import Camera
+from cmfuot_ros.vision.detections import DetectionSet
+
+Transforms = list[tuple[str, str, int, Pose]]  # each one's parent, child, stamp and pose
+
+
+class Listener:
+    """Is told of each input and result in turn, and ignores what a subclass does not take.
+
+    `now` is the time in the recording at which a node would have had it. `name` is a camera's.
+    """
+
+    def add_audio(self, block: AudioBlock, now: int) -> None:
+        """All the stream's channels, on the windows' clock: with `input.time_offset` added."""
+
+    def add_window(self, window: Window, now: int) -> None: ...
+
+    def add_camera(
+        self, name: str, camera: Camera, stamp: int, frame_id: str, now: int
+    ) -> None: ...
+
+    def add_detections(self, name: str, found: DetectionSet, now: int) -> None:
+        """As recorded: before `camera.time_offset` and `camera.box_scale` are applied."""
+
+    def add_transforms(self, transforms: Transforms, static: bool, now: int) -> None: ...
+
+    def add_frame(self, frame: Frame, images: Sequence[Array | None], now: int) -> None:
+        """`images` go with the frame's views."""
+
+    def add_findings(self, findings: list[Finding], now: int) -> None: ...
+
+
+class Listeners(Listener):
+    """Passes everything on to each of `members`."""
+
+    def __init__(self) -> None:
+        self.members: list[Listener] = []
+
+    def add_audio(self, block: AudioBlock, now: int) -> None:
+        for member in self.members:
+            member.add_audio(block, now)
+
+    def add_window(self, window: Window, now: int) -> None:
+        for member in self.members:
+            member.add_window(window, now)
+
+    def add_camera(self, name: str, camera: Camera, stamp: int, frame_id: str, now: int) -> None:
+        for member in self.members:
+            member.add_camera(name, camera, stamp, frame_id, now)
+
+    def add_detections(self, name: str, found: DetectionSet, now: int) -> None:
+        for member in self.members:
+            member.add_detections(name, found, now)
+
+    def add_transforms(self, transforms: Transforms, static: bool, now: int) -> None:
+        for member in self.members:
+            member.add_transforms(transforms, static, now)
+
+    def add_frame(self, frame: Frame, images: Sequence[Array | None], now: int) -> None:
+        for member in self.members:
+            member.add_frame(frame, images, now)
+
+    def add_findings(self, findings: list[Finding], now: int) -> None:
+        for member in self.members:
+            member.add_findings(findings, now)
