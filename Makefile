@@ -2,66 +2,76 @@
 PYTHON ?= python3
 # More extras of setup.py for the tests, as in: make test EXTRAS=yolo,huggingface
 EXTRAS ?=
+# How many builds, and how many tests, run at once.
+JOBS ?= $(shell nproc)
 
+MAKEFLAGS += --jobs=$(JOBS)
 VENV := .venv
-PIP := $(VENV)/bin/python -m pip install --quiet
-EDITABLE := $(PIP) --config-settings editable_mode=compat --editable
 comma := ,
+# uv installs in a fifth of pip's time. It does not read pip's settings, so a mirror is passed on.
+INSTALL := $(VENV)/bin/uv pip install --quiet --python $(VENV)/bin/python \
+  $$($(VENV)/bin/pip config get global.index-url 2>/dev/null | sed 's/^/--default-index /')
+
+# All that the goals need is installed in one pass, before anything runs in the venv.
+goals = $(filter $(1),$(MAKECMDGOALS))
+WANTED := $(if $(call goals,test lint),test$(EXTRAS:%=$(comma)%),\
+  $(if $(call goals,benchmark experiments),benchmarks))
+LIBRARIES := $(VENV)/.libraries-$(strip $(WANTED))
 
 # A sourced ROS distribution, or another venv's ROS, must not mix with this one.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
 unexport RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
 .PHONY: demo setup test lint reference benchmark experiments
-.NOTPARALLEL:
 
 demo: setup
 	$(VENV)/bin/cmfuot demo
 
-setup: $(VENV)/.python $(VENV)/.demo-messages $(VENV)/.package $(VENV)/.kernels
+setup: $(VENV)/.kernels $(VENV)/.demo-messages $(VENV)/.package $(LIBRARIES)
 
-test: setup $(VENV)/.test-messages $(VENV)/.extras-test$(EXTRAS:%=$(comma)%)
-	$(VENV)/bin/pytest
+test: setup $(VENV)/.test-messages
+	$(VENV)/bin/pytest --numprocesses $(JOBS)
 
-lint: $(VENV)/.extras-test
+lint: $(LIBRARIES)
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/lint-imports --no-cache
 	$(VENV)/bin/mypy
 
-reference: $(VENV)/.python
+reference: $(LIBRARIES)
 	$(VENV)/bin/python devenv/reference.py
 
-benchmark: $(VENV)/.extras-benchmarks
+# These measure time, so each waits for the other goals.
+benchmark: $(LIBRARIES) | $(call goals,setup test lint)
 	$(VENV)/bin/python -m benchmarks.peers
 
-experiments: $(VENV)/.extras-benchmarks
+experiments: $(LIBRARIES) | $(call goals,setup test lint benchmark)
 	$(VENV)/bin/python -m benchmarks.experiments
 
-$(VENV)/.python: setup.py devenv/requirements.txt
+$(VENV)/bin/uv:
 	@$(PYTHON) devenv/check.py
-	@echo "Installing ROS 2 and the Python libraries in $(VENV). This takes a few minutes, once."
 	$(PYTHON) -m venv $(VENV)
-	$(PIP) --requirement devenv/requirements.txt
-	$(EDITABLE) .
+	$(VENV)/bin/python -m pip install --quiet uv
+
+$(LIBRARIES): setup.py devenv/requirements.txt | $(VENV)/bin/uv
+	@echo "Installing ROS 2 and the Python libraries in $(VENV)."
+	@$(INSTALL) --requirement devenv/requirements.txt --config-settings editable_mode=compat \
+	  --editable ".$(if $(strip $(WANTED)),[$(strip $(WANTED))])"
 	@touch $@
 
-$(VENV)/.extras-%: $(VENV)/.python
-	$(EDITABLE) ".[$*]"
-	@touch $@
-
-$(VENV)/.package: CMakeLists.txt package.xml $(wildcard msg/* config/* launch/*.py) | $(VENV)/.python
+$(VENV)/.package: CMakeLists.txt package.xml $(wildcard msg/* config/* launch/*.py) | $(LIBRARIES)
 	@$(VENV)/bin/python devenv/build.py package
 	@touch $@
 
-$(VENV)/.kernels: $(wildcard cmfuot_ros/fusion/*.py cmfuot_ros/fusion/*/*.py) | $(VENV)/.python
+$(VENV)/.kernels: $(shell grep -rl '^@kernel' cmfuot_ros --include='*.py') | $(LIBRARIES)
 	@echo "Compiling the kernels. This takes up to a minute."
 	@$(VENV)/bin/python -c "from cmfuot_ros.fusion.localizer import warm_up; warm_up()"
 	@touch $@
 
-$(VENV)/.demo-messages: devenv/interfaces.yaml | $(VENV)/.python
+$(VENV)/.demo-messages: devenv/interfaces.yaml | $(LIBRARIES)
 	@$(VENV)/bin/python devenv/build.py demo
 	@touch $@
 
-$(VENV)/.test-messages: devenv/interfaces.yaml | $(VENV)/.python
+$(VENV)/.test-messages: devenv/interfaces.yaml | $(LIBRARIES)
 	@$(VENV)/bin/python devenv/build.py test overlay
 	@touch $@

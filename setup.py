@@ -23,14 +23,16 @@ setup(
     package_data={"": ["*.csv", "*.css", "*.html", "*.js", "*.msg", "*.rviz", "*.txt", "*.yaml"]},
     entry_points={"console_scripts": ["cmfuot = cmfuot_ros.cli.main:main"]},
     install_requires=[
-        "av>=12",
-        "h5py>=3.8",
+        "av>=14.1",
+        "coverage>=7.6.1",  # numba cannot be imported beside the older one of Debian and Ubuntu
+        "h5py>=3.6",
         "lz4>=4",
         "matplotlib>=3.6",
         "mcap>=1.1",
         "numba>=0.59",
         "numpy>=1.26",
         "opencv-python-headless>=4.7",  # older wheels have no ArUco
+        "pillow>=9.2",
         "pyyaml>=5.4",
         "rich>=13",
         "rosbags>=0.11.7",
@@ -42,17 +44,19 @@ setup(
         "zstandard>=0.19",
     ],
     extras_require={
-        "yolo": ["torch>=2.6", "ultralytics>=8.4.190"],
-        "huggingface": ["pillow", "timm", "torch", "transformers>=4.40"],
+        # Plain ultralytics would install a second OpenCV over ours.
+        "yolo": ["torch>=2.6", "ultralytics-opencv-headless>=8.4.190"],
+        "huggingface": ["timm", "torch", "transformers>=4.40"],
         "soundcard": ["sounddevice>=0.4"],
         "benchmarks": ["acoular", "pot", "psutil", "pyroomacoustics"],
         "test": [
             "cmfuot_ros[benchmarks,soundcard]",
             "hypothesis",
-            "import-linter>=2",
+            "import-linter>=2.5",
             "mcap-ros2-support",
             "mypy",
             "pytest",
+            "pytest-xdist>=3.7",
             "ruff",
             "selenium",
             "types-PyYAML",

@@ -22,7 +22,9 @@ __all__ = ["Covariance", "Grid", "Localizer", "Rays"]
 def __getattr__(name: str) -> Any:
     # Importing numba costs a second and 100 MB, which a program that only reads our messages skips.
     if name == "Localizer":
-        from cmfuot_ros.fusion.localizer import Localizer
-
+        try:
+            from cmfuot_ros.fusion.localizer import Localizer
+        except AttributeError as error:  # Python would take it to mean that there is no such name
+            raise ImportError(f"Localizer cannot be imported: {error}") from error
         return Localizer
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

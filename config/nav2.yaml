@@ -30,7 +30,7 @@ local_costmap:
           marking: true
           clearing: false
           # Seconds from a cloud's stamp, which is the middle of its window of sound, so keep it
-          # above half of window.duration. With 0, the last cloud of a dead node would stay.
+          # above the age given at source_timeout below. With 0, a dead node's cloud would stay.
           observation_persistence: 1.0
           obstacle_max_range: 8.0
           min_obstacle_height: 0.0
@@ -47,3 +47,6 @@ collision_monitor:
       min_height: 0.0
       max_height: 2.0
       enabled: true
+      # The newest cloud is up to window.duration / 2 + 1 / window.rate + 0.5 s old, even with a
+      # slow camera. This allows for a window of 2 s, once a second. Nav2's own 1 s does not.
+      source_timeout: 3.0

@@ -29,6 +29,8 @@ project({name})
 foreach(package ament_cmake rosidl_default_generators {uses})
   find_package(${{package}} REQUIRED)
 endforeach()
+# Only Python uses these, and the C++ side would take as long again.
+list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
 rosidl_generate_interfaces({name} {files} DEPENDENCIES {uses})
 ament_package()
 """
@@ -51,6 +53,7 @@ def colcon_build(source: Path, prefix: Path, *cmake_args: str) -> None:
         "CMAKE_PREFIX_PATH": str(VENV),
         "PATH": f"{VENV / 'bin'}{os.pathsep}{os.environ['PATH']}",
     }
+    environment.pop("MAKEFLAGS", None)  # our caller's job slots do not reach through colcon
     with tempfile.TemporaryDirectory() as scratch:
         command = [
             *(sys.executable, "-m", "colcon", "build", "--merge-install"),
@@ -79,7 +82,7 @@ def build_group(group: str) -> None:
 
 if __name__ == "__main__":
     for target in sys.argv[1:]:
-        print(f"Building messages: {target}. This takes up to a minute or two.", flush=True)
+        print(f"Building messages: {target}.", flush=True)
         if target == "package":
             build_package()
         else:

@@ -22,6 +22,13 @@ _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _PARAMETERS = "ros__parameters"
 
 
+class _LaunchLoader(yaml.SafeLoader):
+    """Also reads the tags that launch_ros writes for the lists in `Node(parameters=[{...}])`."""
+
+
+_LaunchLoader.add_constructor("tag:yaml.org,2002:python/tuple", _LaunchLoader.construct_sequence)
+
+
 def to_ros(value: Any) -> Any:
     """A setting's value as a parameter's, which can be neither unset nor an empty list."""
     if value is None:
@@ -82,7 +89,7 @@ def with_strict_files(arguments: list[str], folder: Path) -> list[str]:
             continue
         with reading(argument) as file:
             try:
-                document = yaml.safe_load(read_text(file))
+                document = yaml.load(read_text(file), _LaunchLoader)
             except yaml.YAMLError as error:
                 raise InputError(f"this is not valid YAML: {error}") from None
             if not isinstance(document, dict):

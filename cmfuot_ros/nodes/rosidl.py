@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import array
+import sys
 from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
@@ -15,9 +16,12 @@ import numpy as np
 def message_class(type_name: str) -> Any:
     """The class of a type such as "sensor_msgs/msg/Image", or None if it is not installed."""
     package, *_, name = type_name.split("/")
+    module = f"{package}.msg"
     try:
-        return getattr(import_module(f"{package}.msg"), name, None)
-    except ImportError:
+        return getattr(import_module(module), name, None)
+    except ImportError as error:
+        if not isinstance(error, ModuleNotFoundError) or error.name not in (package, module):
+            print(f"warning: {module} is installed, but fails to import: {error}", file=sys.stderr)
         return None
 
 

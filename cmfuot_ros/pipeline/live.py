@@ -58,7 +58,7 @@ class Pipeline:
         self._tracker = Tracker()
         self._onsets = OnsetPairing()
         names = settings.camera.names or ("",)
-        self._feeds = {name: CameraFeed(name, settings.pairing.history) for name in names}
+        self.feeds = {name: CameraFeed(name, settings.pairing.history) for name in names}
         self.reset()
 
     def reset(self) -> None:
@@ -73,7 +73,7 @@ class Pipeline:
         self._solving: list[Finding] = []
         self._tracker.reset()
         self._onsets.reset()
-        for feed in self._feeds.values():
+        for feed in self.feeds.values():
             feed.reset()
 
     def configure(self, settings: Settings) -> None:
@@ -102,16 +102,16 @@ class Pipeline:
 
     def add_camera(self, name: str, camera: Camera, frame_id: str) -> None:
         """Take a calibration. With no `frame_id`, that of the detections is used."""
-        self._feeds[name].camera, self._feeds[name].frame_id = camera, frame_id
+        self.feeds[name].camera, self.feeds[name].frame_id = camera, frame_id
 
     def add_detections(self, name: str, detections: DetectionSet, now: int) -> None:
         self._tick(now)
         shifted = replace(detections, stamp=self._camera_time(detections.stamp))
-        self._feeds[name].add_detections(shifted, now, self._newest)
+        self.feeds[name].add_detections(shifted, now, self._newest)
 
     def add_depth(self, name: str, depth: DepthImage, now: int) -> None:
         self._tick(now)
-        self._feeds[name].add_depth(replace(depth, stamp=self._camera_time(depth.stamp)), now)
+        self.feeds[name].add_depth(replace(depth, stamp=self._camera_time(depth.stamp)), now)
 
     def poll(self, now: int) -> list[Frame]:
         """The results of the windows that need wait no longer. Call it after every input."""
@@ -121,7 +121,7 @@ class Pipeline:
             if self._onsets.worth_waiting(window, now - arrived):
                 break
             timing = (window.stamp, arrived, now, self._settings)
-            if any(feed.worth_waiting(*timing) for feed in self._feeds.values()):
+            if any(feed.worth_waiting(*timing) for feed in self.feeds.values()):
                 break
             count += 1
         frames = self._run(count)
@@ -138,7 +138,7 @@ class Pipeline:
     def findings(self, now: int) -> list[Finding]:
         """The current health of inputs, transforms and results."""
         findings = [self._audio.finding(now), *self._onsets.findings(), *self._placing]
-        for feed in self._feeds.values():
+        for feed in self.feeds.values():
             findings += feed.findings(now, self._audio)
         findings += self._solving + self._agreement.findings()
         if self._solve_times:
@@ -204,7 +204,7 @@ class Pipeline:
 
         start, settings = time.perf_counter(), self._settings
         try:
-            seen = (feed.view(window.stamp, camera_pose, settings) for feed in self._feeds.values())
+            seen = (feed.view(window.stamp, camera_pose, settings) for feed in self.feeds.values())
             views = [view for view in seen if view]
             frame, result, self._solving = solve_frame(
                 window, views, settings, self._background, array_pose

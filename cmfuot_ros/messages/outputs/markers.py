@@ -19,6 +19,7 @@ _CUBE, _SPHERE, _CYLINDER, _LINE_LIST, _CUBE_LIST, _SPHERE_LIST, _TEXT = 1, 2, 3
 _DELETE_ALL = 3
 _SOURCE_SIZE = 0.08
 _TEXT_HEIGHT = 0.08
+_SPACE_WIDTH = 0.4  # of the text's height. Given none, RViz 2 keeps that of a text 1 m high
 _THINNEST = 1e-3  # RViz warns of a shape with no thickness
 _WHITE, _GREY, _CYAN = (1.0, 1.0, 1.0), (0.75, 0.78, 0.82), (0.25, 0.85, 0.95)
 
@@ -85,8 +86,8 @@ def _marker(
     **fields: Any,
 ) -> Fields:
     scale = np.maximum(size, np.full(3, _THINNEST))
-    # RViz warns if lines or text are given sizes that they do not use.
-    used = {_LINE_LIST: (1, 0, 0), _TEXT: (0, 0, 1)}.get(kind, (1, 1, 1))
+    # RViz warns if lines are given sizes that they do not use.
+    used = {_LINE_LIST: (1, 0, 0), _TEXT: (_SPACE_WIDTH, 0, 1)}.get(kind, (1, 1, 1))
     return {
         "ns": namespace,
         "type": kind,
