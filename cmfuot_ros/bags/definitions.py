@@ -5,19 +5,23 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
+import yaml
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from cmfuot_ros.bags.storage.container import Topic, type_name
-from cmfuot_ros.bags.storage.layouts import FAMILIES
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.resources import share_path
 from cmfuot_ros.settings.limits import check_limit
 
 _Result = TypeVar("_Result")
 _OUR_MESSAGES = ("ArrayCovariance", "ArrayOnsets", "SoundSource", "SoundSourceArray")
+_INTERFACES = Path(__file__).parent / "storage" / "interfaces.yaml"
+# Its groups. Names clash between families but not within one. The likelier layout comes first.
+_FAMILIES = (("demo", "test", "ros1"), ("overlay", "foxy"))
 _NAME = r"[A-Za-z][A-Za-z0-9_]{0,99}"
 _TYPE = rf"{_NAME}(?:/{_NAME}){{0,2}}"
 _BOUND, _LENGTH = r"(?:<=[0-9]{1,9})?", r"(\[(?:<=)?[0-9]{0,9}\])?"
@@ -27,14 +31,19 @@ _MOST_FIELDS = 10_000  # with nested types and fixed arrays written out; a Camer
 
 @cache
 def known_stores() -> tuple[Typestore, ...]:
-    """Jazzy's types with each family of `layouts`, and our own messages."""
+    """Jazzy's types with each family of other projects' messages, and our own messages."""
     ours = {
         f"cmfuot_ros/{name}": share_path(f"msg/{name}.msg").read_text("utf-8")
         for name in _OUR_MESSAGES
     }
-    stores = []
-    for family in FAMILIES:
-        texts = {name: fields.replace("; ", "\n") for name, fields in family.items()} | ours
+    groups, stores = yaml.safe_load(_INTERFACES.read_text("utf-8")), []
+    for family in _FAMILIES:
+        texts = ours | {
+            f"{package}/{name}": "\n".join(fields)
+            for group in family
+            for package, messages in groups[group].items()
+            for name, fields in messages.items()
+        }
         types = {}
         for name, text in texts.items():
             types.update(get_types_from_msg(text, type_name(name)))
