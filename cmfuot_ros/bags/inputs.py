@@ -22,6 +22,7 @@ from cmfuot_ros.messages.common import frame_name
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE
 from cmfuot_ros.messages.detections import DETECTION_TYPES
 from cmfuot_ros.messages.images import IMAGE_TYPES, holds_depth
+from cmfuot_ros.messages.onsets import ONSETS_TYPE
 from cmfuot_ros.messages.tf import TF_TYPES
 from cmfuot_ros.settings import Settings
 
@@ -29,6 +30,7 @@ _SHARED = {
     "audio": AUDIO_TYPES,
     "audio_info": (AUDIO_INFO_TYPE,),
     "covariance": (COVARIANCE_TYPE,),
+    "onsets": (ONSETS_TYPE,),
     "tf": TF_TYPES,
     "tf_static": TF_TYPES,
 }
@@ -110,7 +112,7 @@ class _Chooser:
         recorded = self._given.get("covariance") or (
             not settings.array.geometry and not self._given.get("audio")
         )
-        if recorded and self.choose("", "covariance", self.fitting("covariance")):
+        if recorded and self._choose_covariance():
             return
         if topic := self.choose("", "audio", audio):
             if self._types[topic] in BARE_AUDIO_TYPES:
@@ -120,7 +122,7 @@ class _Chooser:
                         f"has no AudioInfo, without which the rate, sample format and channels of "
                         f"{topic} are unknown. Record audio_info too, for more than 5 s"
                     )
-        elif not self.choose("", "covariance", self.fitting("covariance")):
+        elif not self._choose_covariance():
             names = dict.fromkeys(kind.rpartition("/")[2] for kind in AUDIO_TYPES)
             raise self._refusal(f"has no audio ({', '.join(names)}) and no ArrayCovariance")
 
@@ -175,6 +177,14 @@ class _Chooser:
                 f"is aligned with that image all the same, add --topic {key}={depths[0]}"
             )
             self.doubts.append(Finding(key, "warning", message))
+
+    def _choose_covariance(self) -> str:
+        if topic := self.choose("", "covariance", self.fitting("covariance")):
+            # Those of another namespace may be another array's, unless there is no other array.
+            onsets, alone = self.fitting("onsets"), len(self.fitting("covariance")) == 1
+            beside = [t for t in onsets if _space(t) == _space(topic)]
+            self.choose("", "onsets", beside or (onsets if alone else []))
+        return topic
 
     def _checked(self, key: str, topic: str) -> str:
         name = next((name for name in self._types if name.lstrip("/") == topic.lstrip("/")), None)

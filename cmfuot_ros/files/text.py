@@ -61,11 +61,22 @@ def read_text(path: str | Path) -> str:
         text = data.decode(_encoding(data), errors="replace").rstrip("\0\x1a")
         if "\0" in text:
             raise InputError("this is not a text file")
-    text = re.sub("[\ufeff\u200b]", "", text)
-    text = re.sub("[\u00a0\u202f]", " ", text)
+    text = text.replace("\ufeff", "")
+    # Between two words they are meant, as in a label. Elsewhere a web page or an editor left them.
+    text = re.sub(
+        "[\u00a0\u202f\u200b]+",
+        lambda run: run[0] if _within_words(run) else " " * len(run[0].replace("\u200b", "")),
+        text,
+    )
     text = re.sub(r"(?<!\w)[\u2212\u2013](?=[.,]?\d)", "-", text)
     text = re.sub(r"\r+\n?", "\n", text)
     return re.sub(r"(?m)^```\w* *$", "", text)  # copied from a web page along with the text
+
+
+def _within_words(run: re.Match[str]) -> bool:
+    before, after = run.string[run.start() - 1 : run.start()], run.string[run.end() : run.end() + 1]
+    sides = before + after
+    return len(sides) == 2 and not re.search(r"[-\s:,;#\[\]{}\"']|^[\d.]+$", sides)
 
 
 def _encoding(data: bytes) -> str:
@@ -77,6 +88,11 @@ def _encoding(data: bytes) -> str:
         if data[start:200:2].count(0) > len(data[:200]) / 4:
             return encoding
     return "utf-8"
+
+
+def plain_name(text: str) -> str:
+    """A key or a column's name, in lower case and with plain spaces."""
+    return " ".join(text.replace("\u200b", "").split()).lower()
 
 
 def number(text: str, where: str) -> float:
@@ -163,9 +179,7 @@ def _check_size(events: Iterable[Any]) -> None:
         inner = nest[-1]
         inner.items += 1
         inner.levels = max(inner.levels, levels)
-        if (
-            inner.key == "detections" and inner.items > 10 * LIMITS[inner.key]
-        ):  # no need to count on
+        if inner.key == "detections" and inner.items > 10 * LIMITS[inner.key]:
             raise InputError(
                 f"over {inner.items - 1:,} detections are too many: the limit is "
                 f"{LIMITS[inner.key]:,}"
@@ -195,7 +209,7 @@ class _Loader(yaml.SafeLoader):
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError(f"{line}: a key must be a name")
             if not key.tag.endswith(":merge"):
-                key.tag, key.value = "tag:yaml.org,2002:str", key.value.strip().lower()
+                key.tag, key.value = "tag:yaml.org,2002:str", plain_name(key.value)
             if key.value in seen:
                 raise InputError(f"{line}: {key.value!r:.60} is given twice")
             seen.add(key.value)
@@ -207,6 +221,6 @@ for _kind, _pattern in (
     (float, r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?$"),
 ):
     _Loader.add_implicit_resolver(f"!{_kind.__name__}", re.compile(_pattern), "-+.0123456789")
-_Loader.add_constructor(_TUPLE, _Loader.construct_yaml_seq)
+_Loader.add_constructor(_TUPLE, lambda loader, node: loader.construct_sequence(node))
 _Loader.add_constructor("!int", lambda _, node: int(node.value))
 _Loader.add_constructor("!float", lambda _, node: float(node.value))
