@@ -13,10 +13,10 @@ from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.files.calibration import load_camera
-from cmfuot_ros.messages.camera import decode_camera
+from cmfuot_ros.messages.camera import decode_camera, decode_depth_camera
 from cmfuot_ros.messages.common import frame_name, stamp_of
 from cmfuot_ros.messages.detections import decode_detections
-from cmfuot_ros.messages.images import decode_depth, decode_image
+from cmfuot_ros.messages.images import decode_depth, decode_image, image_size
 from cmfuot_ros.pipeline.history import History
 from cmfuot_ros.pipeline.live import Pipeline
 from cmfuot_ros.settings import Settings
@@ -41,6 +41,7 @@ class BagCamera:
         self.output: OutputBag | None = None
         self.handlers: dict[str, Callable[[Any, int], None]] = {}
         self._name, self._settings, self._pipeline = name, settings, pipeline
+        self._feed = pipeline.feeds[name]
         self._pictures: History[Any] | None = (
             History(settings.pairing.history) if pictures else None
         )
@@ -55,10 +56,18 @@ class BagCamera:
         if self._detect or pictures:
             self.handlers["image"] = self._on_image
         self.handlers["depth"] = lambda msg, now: pipeline.add_depth(name, decode_depth(msg), now)
-        if path := settings.camera.calibration:
-            pipeline.add_camera(name, load_camera(path, settings.camera.rectified), "")
+        if depth := inputs.topics.get((name, "depth")):
+            self.handlers["depth_info"] = lambda msg, _: self._feed.add_depth_camera(
+                decode_depth_camera(msg, depth), frame_name(msg.header.frame_id)
+            )
+        with suppress(InputError, KeyError):  # a bad image is reported where it is used
+            self._feed.image_size = convert(image_size, inputs.first[inputs.topics[name, "image"]])
+        options = settings.camera
+        if options.calibration:
+            size = options.size if all(options.size) else self._feed.image_size or ()
+            pipeline.add_camera(name, load_camera(options.calibration, options.rectified, size), "")
         else:
-            self.handlers["camera_info"] = self._on_info
+            self.handlers["camera_info"] = self._on_size if options.fov_deg else self._on_info
 
     def picture(self, stamp: int) -> Array | None:
         """The image nearest to a window's stamp, if one was kept and can be decoded."""
@@ -78,6 +87,12 @@ class BagCamera:
         if self.output:
             self.output.add_camera(self._name, camera, stamp_of(msg.header.stamp), frame_id, now)
 
+    def _on_size(self, msg: Any, now: int) -> None:
+        """A driver with no calibration still gives its image's size and frame."""
+        self._feed.frame_id = frame_name(msg.header.frame_id)
+        if not self._feed.image_size and msg.width and msg.height:
+            self._feed.image_size = msg.width, msg.height
+
     def _on_image(self, msg: Any, now: int) -> None:
         stamp, settings = stamp_of(msg.header.stamp), self._settings
         # A fast camera gives more images than the windows can use.
@@ -88,7 +103,9 @@ class BagCamera:
         if self._pictures is not None:
             self._pictures.add(stamp, msg, _PICTURE_BYTES // max(len(msg.data), 1))
         if self._detect:
-            detections = self._detect(decode_image(msg))
+            image = decode_image(msg)
+            self._feed.image_size = image.shape[1], image.shape[0]
+            detections = self._detect(image)
             self._found(DetectionSet(stamp, frame_name(msg.header.frame_id), detections), now)
 
     def _found(self, detections: DetectionSet, now: int) -> None:

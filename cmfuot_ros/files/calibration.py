@@ -1,17 +1,21 @@
-"""Camera calibration files, in ROS's YAML and INI formats."""
+"""Camera calibration files, in ROS's YAML and INI formats or another tool's."""
 
 from __future__ import annotations
 
 import difflib
+import os
 import re
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import yaml
 
 from cmfuot_ros.base.arrays import Array, checked
 from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.files import foreign_calibrations as foreign
 from cmfuot_ros.files.text import number, parse_yaml, read_text, reading
+from cmfuot_ros.messages.camera import decode_camera
 from cmfuot_ros.settings.schema import Spec
 from cmfuot_ros.vision.camera import Camera
 
@@ -28,19 +32,24 @@ _SIDE = Spec(int, 0, "The length of an image's side (px).")
 _OPTIONAL = ("distortion_model", "rectification_matrix", "projection_matrix")
 
 
-def load_camera(path: str | Path, rectified: bool = False) -> Camera:
-    """The camera of a calibration file; with `rectified`, that of its rectified image."""
+def load_camera(path: str | Path, rectified: bool = False, size: tuple[int, ...] = ()) -> Camera:
+    """The camera of a calibration file; with `rectified`, that of its rectified image.
+
+    A path such as camchain.yaml#cam1 chooses among a file's cameras. `size` is the image's width
+    and height, for an OpenCV file that leaves them out.
+    """
+    chosen = re.fullmatch(r"(.+)#(\w+)", str(path))
+    path, name = chosen.groups() if chosen and not os.path.exists(path) else (path, "")
     with reading(path) as file:
-        text = read_text(file)
-        is_ini = re.search(r"(?im)^ *\[ *image *\]", text.expandtabs())
-        entries = _ini_entries(text) if is_ini else parse_yaml(text)
-        if not isinstance(entries, dict):
-            raise InputError("this is not a ROS calibration file, in YAML or INI")
+        entries = _entries(read_text(file), name.lower(), size)
+        if {"k", "width"} <= entries.keys():
+            return _echoed_camera(entries, rectified)
         _check_names(entries)
         distortion = _values(entries, "distortion_coefficients")
         model = entries.get("distortion_model")
         if not model and len(distortion) == 4 and distortion.any():
-            raise InputError("four coefficients need a distortion_model: plumb_bob or equidistant")
+            raise InputError("four coefficients may be a pinhole's or a fisheye's: add the entry distortion_model, "
+"as plumb_bob or equidistant")
         rectification, projection = (
             _values(entries, key) if key in entries else None for key in _OPTIONAL[1:]
         )
@@ -75,6 +84,47 @@ def save_camera(path: str | Path, camera: Camera) -> None:
     Path(path).write_text(yaml.safe_dump(entries, sort_keys=False, default_flow_style=None))
 
 
+def _entries(text: str, name: str, size: tuple[int, ...]) -> dict[str, Any]:
+    """The entries of camera `name`, in whichever format the text is."""
+    if re.search(r"(?im)^ *\[ *image *\]", text.expandtabs()):
+        return _ini_entries(text)
+    opencv = foreign.is_opencv(text)
+    entries = foreign.read_opencv(text) if opencv else parse_yaml(foreign.first_message(text))
+    if not isinstance(entries, dict):
+        raise InputError("this is not a calibration file from ROS, OpenCV or Kalibr")
+    if foreign.is_kalibr(entries):
+        return foreign.from_kalibr(entries, name)
+    if not opencv:
+        return entries
+    entries = foreign.from_opencv(entries, name)
+    if "camera_matrix" in entries and not entries.keys() & {"image_width", "image_height"}:
+        if not (size and all(size)):
+            raise InputError("this does not give the size of its image: set camera.size")
+        entries |= {"image_width": size[0], "image_height": size[1]}
+    return entries
+
+
+def _echoed_camera(entries: dict[str, Any], rectified: bool) -> Camera:
+    """The camera of a printed CameraInfo."""
+    for key in ("height", "distortion_model", "d", "r", "p"):
+        if key not in entries:
+            raise InputError(f"{key} is missing, so this is not a whole CameraInfo")
+    roi = entries.get("roi") or {}
+    if not isinstance(roi, dict):
+        raise InputError("roi must hold x_offset, y_offset, height and width")
+
+    def counts(given: dict[str, Any], *keys: str) -> dict[str, int]:
+        return {key: _SIDE.parse(key, given.get(key)) for key in keys}
+
+    message = SimpleNamespace(
+        **counts(entries, "width", "height", "binning_x", "binning_y"),
+        **{key: entries[key] for key in "dkrp"},
+        distortion_model=str(entries["distortion_model"] or ""),
+        roi=SimpleNamespace(**counts(roi, "width", "height", "x_offset", "y_offset")),
+    )
+    return decode_camera(message, rectified)
+
+
 def _check_names(entries: dict[str, Any]) -> None:
     """Other tools add keys of their own, so only one that is nearly ours counts as misspelt."""
     known = [*_NAMES.values(), "distortion_model"]
@@ -85,7 +135,7 @@ def _check_names(entries: dict[str, Any]) -> None:
         if near := difflib.get_close_matches(name, others, n=1, cutoff=0.85):
             raise InputError(f"unknown key {near[0]!r}: did you mean {name!r}?")
         if name not in _OPTIONAL:
-            raise InputError(f"{name} is missing, so this is not a whole ROS calibration file")
+            raise InputError(f"{name} is missing, so this is not a whole calibration file")
 
 
 def _values(entries: dict[str, Any], key: str) -> Array:

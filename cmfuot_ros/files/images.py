@@ -23,14 +23,17 @@ def load_depth(path: str | Path) -> DepthImage:
     """A 16-bit image in millimetres, or a floating-point one in metres."""
     with reading(path) as file:
         image = _decode(file, cv2.IMREAD_UNCHANGED)
+        if image.dtype == np.uint8 and file.suffix.lower() in (".jpg", ".jpeg"):
+            raise InputError("JPEG's 8 bits lost the depth: save it as 16-bit PNG, or as TIFF")
         if image.ndim != 2 or not (image.dtype == np.uint16 or image.dtype.kind == "f"):
             raise InputError(
                 "a depth image has one channel, of 16-bit millimetres (PNG) or floating-point "
                 f"metres (TIFF), but this has {np.atleast_3d(image).shape[2]} of {image.dtype}"
             )
     # Some cameras mark what is out of range by the largest value.
-    metres = image % 65535 / 1000 if image.dtype == np.uint16 else image
-    return DepthImage(0, np.where((metres > 0) & (metres < 1e9), metres, np.nan).astype(np.float32))
+    values, unit = (image % 65535, 1e-3) if image.dtype == np.uint16 else (image, 1.0)
+    metres = np.where((values > 0) & (values < 1e9), values * unit, np.nan)
+    return DepthImage(0, metres.astype(np.float32), unit=unit)
 
 
 def _decode(file: Path, flags: int) -> Array:

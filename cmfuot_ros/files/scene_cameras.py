@@ -18,29 +18,40 @@ from cmfuot_ros.files.params import beside
 from cmfuot_ros.settings import Settings, unknown_key
 from cmfuot_ros.settings.limits import check_limit
 from cmfuot_ros.settings.schema import Spec
-from cmfuot_ros.vision.back_projection import usable
+from cmfuot_ros.vision.back_projection import size_fault, usable
 from cmfuot_ros.vision.camera import Camera
+from cmfuot_ros.vision.depth_registration import registered
 from cmfuot_ros.vision.detections import Detection, View
 from cmfuot_ros.vision.detectors import Detector
+from cmfuot_ros.vision.field_of_view import guessed_camera
 from cmfuot_ros.vision.references import aim_camera, fit_camera
 
 AIMS = ("orientation", "look_at", "references")
-SIGHTS = ("detections", "image", "depth")
-_KEYS = ["name", "calibration", "position", *AIMS, *SIGHTS]
+_DEPTH_CAMERA = ("depth_calibration", "depth_position", "depth_orientation")
+SIGHTS = ("detections", "image", "depth", *_DEPTH_CAMERA)
+_KEYS = ["name", "calibration", "position", *AIMS, *SIGHTS, "video", "video_offset"]
 _TEXT = Spec(str, "", "A name, a label or a path.")
 _SCORE = Spec(float, 1.0, "A detection's confidence.", within=(0, 1))
 
 
 def load_view(
-    entry: Any, folder: Path, settings: Settings, detector: Callable[[], Detector]
+    entry: Any,
+    folder: Path,
+    settings: Settings,
+    detector: Callable[[], Detector],
+    picture: Array | None = None,
+    fitted: Callable[[Camera], Camera] = lambda camera: camera,
 ) -> tuple[View, Array | None, list[Finding]]:
-    """One camera's view, its picture if it has one, and what is doubtful about it."""
+    """One camera's view, its picture if it has one, and what is doubtful about it.
+
+    A video's `picture` stands for the entry's image, and `fitted` suits a calibration to it.
+    """
     entry = _mapping("a camera", entry, _KEYS)
 
     def file(key: str) -> Path:
         return beside(folder, _TEXT.parse(key, entry[key]))
 
-    image = load_image(file("image")) if "image" in entry else None
+    image = load_image(file("image")) if "image" in entry else picture
     findings = []
     if "detections" in entry:
         detections = _detections(entry["detections"])
@@ -53,13 +64,18 @@ def load_view(
         raise InputError("a camera needs detections or an image; write detections: [] for none")
 
     calibration = file("calibration") if "calibration" in entry else settings.camera.calibration
-    camera = load_camera(calibration, settings.camera.rectified) if calibration else None
+    options = settings.camera
     size = None if image is None else (image.shape[1], image.shape[0])
-    if camera and size and size != camera.size:
-        raise InputError(
-            f"the image is {size[0]} x {size[1]}, but the calibration is for "
-            f"{camera.width} x {camera.height}"
-        )
+    known_size = options.size if all(options.size) else size
+    camera = None
+    if calibration:
+        camera = fitted(load_camera(calibration, options.rectified, known_size or ()))
+    elif options.fov_deg:
+        if not known_size:
+            raise InputError("camera.fov_deg needs an image, or its size as camera.size")
+        camera = guessed_camera(known_size, options)
+    if camera and size and (fault := size_fault(size, camera, settings)):
+        raise InputError(fault)
     if not camera and not size and "depth" in entry:
         raise InputError("a depth image needs a calibration or an image, to be aligned with")
     camera, pose, doubts = _placed(entry, camera, size, detections, settings)
@@ -71,8 +87,22 @@ def load_view(
     if dropped and "detections" in entry:  # results name a detection by its place in the list
         raise InputError(dropped[0].message)
     depth = load_depth(file("depth")) if "depth" in entry else None
+    if entry.keys() & _DEPTH_CAMERA:
+        if depth is None or "depth_calibration" not in entry:
+            raise InputError("a depth camera of its own needs both depth and depth_calibration")
+        lens = load_camera(file("depth_calibration"), size=depth.metres.shape[::-1])
+        depth = depth.in_unit(settings.range.depth_unit)
+        depth = registered(depth, lens, pose.inverse() @ _depth_pose(entry, pose), camera)
     view = View(camera, pose, detections, depth, _TEXT.parse("name", entry.get("name")))
     return view, image, findings + doubts + dropped
+
+
+def _depth_pose(entry: Mapping[str, Any], pose: Pose) -> Pose:
+    """The depth camera's optical frame: that of the camera, at `pose`, but for what is given."""
+    return Pose.from_quaternion(
+        numbers("depth_position", entry.get("depth_position", pose.translation.tolist()), 3),
+        numbers("depth_orientation", entry.get("depth_orientation", pose.quaternion.tolist()), 4),
+    )
 
 
 def _placed(
@@ -88,7 +118,7 @@ def _placed(
     position = numbers("position", entry["position"], 3)
     if aims != ["references"]:
         if camera is None:
-            raise InputError("a camera needs a calibration file, or else references")
+            raise InputError("a camera needs a calibration file, camera.fov_deg, or references")
         if aims == ["look_at"]:
             return camera, Pose.look_at(position, numbers("look_at", entry["look_at"], 3)), []
         orientation = numbers("orientation", entry["orientation"], 4)

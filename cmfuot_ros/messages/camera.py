@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array, checked
-from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.messages.common import Fields, header
 from cmfuot_ros.vision.camera import Camera
 
@@ -19,26 +18,25 @@ def decode_camera(msg: Any, rectified: bool = False) -> Camera:
         value = getattr(msg, name if hasattr(msg, name) else name.upper())  # capitals in ROS 1
         return checked(f"CameraInfo.{name}", value, (size,))
 
-    matrix = field("k", 9).reshape(3, 3)
-    if matrix[0, 0] == 0:
-        raise InputError(
-            "the camera is not calibrated (its CameraInfo has no focal length): calibrate it, and "
-            "give the file to its driver or as camera.calibration"
-        )
+    matrix, projection = field("k", 9).reshape(3, 3), field("p", 12).reshape(3, 4)
     across, down, roi = max(msg.binning_x, 1), max(msg.binning_y, 1), msg.roi
     crop = np.array([[1, 0, -roi.x_offset], [0, 1, -roi.y_offset], [0, 0, 1]])
     to_image = crop / [[across], [down], [1]]
-    rectification, projection = field("r", 9).reshape(3, 3), field("p", 12).reshape(3, 4)
     return Camera(
         (roi.width or msg.width) // across,
         (roi.height or msg.height) // down,
-        to_image @ matrix,
+        to_image @ matrix if matrix[0, 0] else None,
         field("d", None),
         msg.distortion_model or "plumb_bob",
-        rectification if rectification.any() else None,
-        to_image @ projection if projection.any() else None,
+        field("r", 9),
+        to_image @ projection if projection[0, 0] else None,
         rectified,
     )
+
+
+def decode_depth_camera(msg: Any, depth_topic: str) -> Camera:
+    """The lens of a depth image. Only its topic's name, such as image_rect, says it is rectified."""
+    return decode_camera(msg, "rect" in depth_topic or not np.any(getattr(msg, "k", 1)))
 
 
 def encode_camera(camera: Camera, stamp: int, frame_id: str) -> Fields:

@@ -14,7 +14,8 @@ import numpy as np
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
-from cmfuot_ros.messages.common import Fields, header, octets, stamp_of
+from cmfuot_ros.messages.common import Fields, frame_name, header, octets, stamp_of
+from cmfuot_ros.messages.rvl import decode_rvl
 from cmfuot_ros.vision.detections import DepthImage
 
 IMAGE_TYPE = "sensor_msgs/msg/Image"
@@ -29,12 +30,19 @@ _SYNONYMS = {
     "yuyv": "yuv422_yuy2",
 }
 _DEPTH_DTYPES = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}
-_PNG = b"\x89PNG"
+_PLANAR = {"nv12": cv2.COLOR_YUV2BGR_NV12, "nv21": cv2.COLOR_YUV2BGR_NV21}
+_PNG, _JPEG = b"\x89PNG", b"\xff\xd8\xff"
 
 
 def holds_depth(msg: Any) -> bool:
     name = msg.format if hasattr(msg, "format") else msg.encoding
     return name.startswith(("16UC1", "32FC1")) or "compressedDepth" in name
+
+
+def image_size(msg: Any) -> tuple[int, int]:
+    """The width and height of a picture."""
+    height, width, _ = decode_image(msg).shape
+    return width, height
 
 
 def decode_image(msg: Any) -> Array:
@@ -45,6 +53,8 @@ def decode_image(msg: Any) -> Array:
         # The calibration is the sensor's, so a JPEG's own orientation must not turn it.
         return _decompress(msg, octets(msg.data), cv2.IMREAD_COLOR | cv2.IMREAD_IGNORE_ORIENTATION)
     encoding = _SYNONYMS.get(msg.encoding, msg.encoding)
+    if encoding.lower() in _PLANAR:
+        return cv2.cvtColor(_planes(msg), _PLANAR[encoding.lower()])
     if match := re.fullmatch(r"(mono|bayer_(?:rggb|bggr|gbrg|grbg)|(rgba?|bgra?))(8|16)", encoding):
         pixels = _pixels(msg, f"u{int(match[3]) // 8}", len(match[2] or "1"))
     elif encoding in ("yuv422", "yuv422_yuy2"):
@@ -52,7 +62,7 @@ def decode_image(msg: Any) -> Array:
     else:
         raise InputError(
             f"images encoded as {msg.encoding!r:.40} cannot be read: have the driver send rgb8, "
-            "bgr8, mono8, Bayer, YUV 4:2:2 or JPEG"
+            "bgr8, mono8, Bayer, YUV 4:2:2, NV12, NV21 or JPEG"
         )
     # Both bridges have misread padded rows or a foreign byte order, so they get neither.
     plain = SimpleNamespace(
@@ -78,10 +88,11 @@ def decode_depth(msg: Any) -> DepthImage:
         depth = _pixels(msg, _DEPTH_DTYPES[msg.encoding], 1)[..., 0]
     else:
         raise InputError(f"depth must be 16UC1 (mm) or 32FC1 (m), not {msg.encoding!r:.40}")
+    unit = 1e-3 if depth.dtype.kind == "u" else 1.0
     with np.errstate(invalid="ignore"):
-        metres = depth.astype(np.float32) * np.float32(1e-3 if depth.dtype.kind == "u" else 1)
+        metres = depth.astype(np.float32) * np.float32(unit)
     metres[~(np.isfinite(metres) & (metres > 0))] = np.nan
-    return DepthImage(stamp_of(msg.header.stamp), metres)
+    return DepthImage(stamp_of(msg.header.stamp), metres, frame_name(msg.header.frame_id), unit)
 
 
 def encode_image(bgr: Array, stamp: int, frame_id: str) -> Fields:
@@ -135,6 +146,20 @@ def _pixels(msg: Any, dtype: str, channels: int) -> Array:
     return values.reshape(msg.height, msg.width, channels)
 
 
+def _planes(msg: Any) -> Array:
+    """The rows of brightness, then half as many of colour, without their padding."""
+    data, rows = octets(msg.data), msg.height * 3 // 2
+    # Some drivers give a step of one and a half rows, so that height times step is the length.
+    step = len(data) // max(rows, 1)
+    whole = 0 < msg.width <= step and rows * step == len(data) and rows
+    if not whole or msg.width % 2 or msg.height % 2 or msg.step not in (0, step, step * 3 // 2):
+        raise InputError(
+            f"a {msg.width} x {msg.height} {msg.encoding} image with rows of {msg.step} bytes "
+            f"cannot be {len(data)} bytes long: it takes even sides, and 1.5 bytes a pixel"
+        )
+    return np.ascontiguousarray(data.reshape(rows, step)[:, : msg.width])
+
+
 def _decompress(msg: Any, data: Array, flags: int) -> Array:
     try:
         image = cv2.imdecode(data, flags)
@@ -149,10 +174,19 @@ def _decompress(msg: Any, data: Array, flags: int) -> Array:
 
 
 def _decompress_depth(msg: Any) -> Array:
-    """A 16-bit PNG. compressed_depth_image_transport puts 12 bytes of its own before it."""
+    """16-bit PNG or RVL. compressed_depth_image_transport puts 12 bytes of its own before it."""
     data = octets(msg.data)
+    if _JPEG in (data[:3].tobytes(), data[12:15].tobytes()):
+        raise InputError(
+            "the depth image was saved as JPEG, whose 8 bits lost the depth: use the raw topic or "
+            "its compressedDepth, not its compressed"
+        )
     start = 0 if data[:4].tobytes() == _PNG else 12
-    depth = _decompress(msg, data[start:], cv2.IMREAD_UNCHANGED)
+    # Early versions of the transport did not name their codec in the format.
+    if data[start : start + 4].tobytes() != _PNG and re.search(r"rvl|Depth$", msg.format):
+        depth = decode_rvl(data[start:])
+    else:
+        depth = _decompress(msg, data[start:], cv2.IMREAD_UNCHANGED)
     if depth.dtype != np.uint16 or depth.ndim != 2:
         raise InputError(f"a compressed image of format {msg.format!r:.60} holds no 16-bit depth")
     if not (start and msg.format.startswith("32FC1")):

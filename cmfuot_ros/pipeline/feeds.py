@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.base.stamps import SECOND
@@ -9,9 +10,11 @@ from cmfuot_ros.pipeline.history import History
 from cmfuot_ros.pipeline.inputs import InputMonitor
 from cmfuot_ros.pipeline.transforms import MissingTransform
 from cmfuot_ros.settings import Settings
-from cmfuot_ros.vision.back_projection import usable
+from cmfuot_ros.vision.back_projection import size_fault, usable
 from cmfuot_ros.vision.camera import Camera
+from cmfuot_ros.vision.depth_registration import registered, same_lens
 from cmfuot_ros.vision.detections import DepthImage, DetectionSet, View
+from cmfuot_ros.vision.field_of_view import guessed_camera
 
 _TIMEOUT = 2.0  # s
 _PATIENCE = 25  # windows
@@ -25,6 +28,8 @@ class CameraFeed:
     def __init__(self, name: str, history: float) -> None:
         self.camera: Camera | None = None
         self.frame_id = ""
+        self.image_size: tuple[int, int] | None = None  # width and height, once an image is seen
+        self._depth_camera: tuple[Camera, str] | None = None  # with its frame
         self._name = name
         self._history = history
         self.reset()
@@ -51,6 +56,13 @@ class CameraFeed:
         self._depths.add(depth.stamp, depth, _DEPTH_BYTES // max(depth.metres.nbytes, 1))
         self._depth.heard(depth.stamp, now)
 
+    def add_depth_camera(self, lens: Camera, frame_id: str) -> None:
+        """Take the calibration of the depth images."""
+        old = self._depth_camera
+        # It comes again with every image, and the directions of its pixels are cached by lens.
+        if not old or old[1] != frame_id or repr(old[0]) != repr(lens):
+            self._depth_camera = lens, frame_id
+
     def worth_waiting(self, stamp: int, arrived: int, now: int, settings: Settings) -> bool:
         """Whether the window at `stamp` should wait for detections.
 
@@ -74,16 +86,25 @@ class CameraFeed:
             self._depths.forget_before(stamp - round(tolerance * SECOND))
         sets = self._sets.near(stamp, tolerance)
         self._unpaired = 0 if sets else self._unpaired + 1
+        if settings.camera.fov_deg and not settings.camera.calibration:
+            size = settings.camera.size if all(settings.camera.size) else self.image_size
+            if size and (self.camera is None or self.camera.size != size):
+                self.camera = guessed_camera(size, settings.camera)
         if self.camera is None:
             return None
         for found in sets:
+            frame_id = self.frame_id or found.frame_id
             try:
-                pose = pose_of(self.frame_id or found.frame_id, found.stamp)
+                pose = pose_of(frame_id, found.stamp)
             except MissingTransform as error:  # TF can lag, so an earlier image may still do
                 self._problems = [self._alone("pose", str(error))]
                 continue
             detections, self._problems = usable(found.detections, self.camera, settings)
+            if self.image_size and (fault := size_fault(self.image_size, self.camera, settings)):
+                self._problems.append(Finding(self._topic("image size"), "warning", fault))
             depth = next(iter(self._depths.near(found.stamp, tolerance)), None)
+            if depth and detections and not settings.range.depth_aligned:
+                depth = self._aligned(depth, (frame_id, found.frame_id), pose, pose_of, settings)
             return View(self.camera, pose, detections, depth, self._name)
         return None
 
@@ -98,6 +119,7 @@ class CameraFeed:
             findings.append(self._depth.finding(now))
         if self.camera is None:
             text = f"waiting for {self._topic('camera_info')}, or set camera.calibration"
+            text += " (or camera.fov_deg, which needs an image or camera.size)"
             findings.append(self._alone("camera_info", text))
         if audio.stamp is None or self._detections.stamp is None or not audio.alive(now):
             return findings
@@ -115,6 +137,39 @@ class CameraFeed:
             text = f"no {state.subject} lie within pairing.tolerance of the sound"
             findings.append(self._alone("pairing", text))
         return findings
+
+    def _aligned(
+        self,
+        depth: DepthImage,
+        frames: tuple[str, str],
+        pose: Pose,
+        pose_of: Callable[[str, int], Pose],
+        settings: Settings,
+    ) -> DepthImage | None:
+        """The depth as the camera at `pose`, known by either of `frames`, sees it; or None."""
+        assert self.camera is not None
+        lens, lens_frame = self._depth_camera or (None, "")
+        frame = depth.frame_id or lens_frame
+        elsewhere = frame not in ("", *frames)
+        if lens_frame not in ("", frame):
+            lens = None
+        if not elsewhere and (lens is None or same_lens(lens, self.camera)):
+            return depth
+        try:
+            if lens is None:
+                raise InputError(
+                    f"the depth image is in the frame {frame}, not {frames[0]}, and no CameraInfo "
+                    f"of that frame has come on {self._topic('depth_info')}"
+                )
+            apart = pose.inverse() @ pose_of(frame, depth.stamp) if elsewhere else Pose()
+            return registered(depth.in_unit(settings.range.depth_unit), lens, apart, self.camera)
+        except InputError as error:
+            text = (
+                f"{error}; going on without depth. If it is aligned with the image all the same, "
+                "set range.depth_aligned"
+            )
+            self._problems.append(Finding(self._topic("depth alignment"), "warning", text))
+            return None
 
     def _topic(self, name: str) -> str:
         return f"{self._name}/{name}" if self._name else name

@@ -8,6 +8,7 @@ from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.labels import short_label
 from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.fusion.space.grid import Grid
+from cmfuot_ros.vision.rays import box_crossings
 
 # The radius, in standard deviations, that holds 95% of a Gaussian in three dimensions.
 RADIUS_95 = 2.7955
@@ -84,8 +85,6 @@ def floor_lines(points: Array) -> Array:
 
 def _reach(grid: Grid, origins: Array, directions: Array) -> Array:
     """How far each line runs until it leaves the volume; if it misses, as far as the centre is."""
-    slopes = np.where(np.abs(directions) < 1e-12, 1e-12, directions)
-    crossings = (np.stack([grid.lower, grid.upper])[:, None] - origins) / slopes
-    enter, leave = crossings.min(axis=0).max(axis=1), crossings.max(axis=0).min(axis=1)
+    enter, leave = box_crossings(grid.lower, grid.upper, origins, directions)
     to_centre = np.linalg.norm((grid.lower + grid.upper) / 2 - origins, axis=1)
-    return np.where(leave > np.maximum(enter, 0), leave, to_centre)
+    return np.where(leave > enter, leave, to_centre)

@@ -12,7 +12,29 @@ class CameraSettings:
         str, (), "With several cameras, the namespace of each one's topics, such as front."
     )
     calibration: str = setting(
-        str, "", "A ROS calibration file, used in place of CameraInfo.", path=True
+        str,
+        "",
+        "A calibration file from ROS, OpenCV or Kalibr, used in place of CameraInfo.",
+        path=True,
+    )
+    fov_deg: float | None = setting(
+        float,
+        None,
+        "With no calibration: the field of view in degrees, used in place of CameraInfo.",
+        within=(5, 150),
+    )
+    fov_across: str = setting(
+        str,
+        "diagonal",
+        "What camera.fov_deg spans. Makers of webcams quote the diagonal.",
+        choices=("diagonal", "width", "height"),
+    )
+    size: tuple[int, ...] = setting(
+        int,
+        (0, 0),
+        "The image's width and height (px), where neither an image nor a calibration gives them.",
+        length=2,
+        within=(0, 65535),
     )
     rectified: bool = setting(bool, False, "Detections were made in the rectified image.")
     pixel_sigma: float = setting(
@@ -65,6 +87,16 @@ class RangeSettings:
         "Relative error of the depth image: about 0.03 for RGB-D, 0.15 for a monocular network.",
         within=(1e-4, 1),
         live=True,
+    )
+    depth_unit: float | None = setting(
+        float,
+        None,
+        "What 1 means in the depth image (m). By default 0.001 if it is 16-bit, else 1.",
+        within=(1e-6, 1e3),
+        live=True,
+    )
+    depth_aligned: bool = setting(
+        bool, False, "The depth is aligned with the image, whatever its frame and CameraInfo say."
     )
     sizes: tuple[str, ...] = setting(
         str, (), "Known heights of classes (m), each as label=height: person=1.7.", live=True

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -13,11 +14,13 @@ import numpy as np
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.colours import level_colour
+from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.labels import printable
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.pipeline import shapes
 from cmfuot_ros.pipeline.shapes import caption
+from cmfuot_ros.settings import SPECS, Settings
 from cmfuot_ros.views.overlay import blank_picture, draw_overlay
 from cmfuot_ros.views.table import cells, heading
 from cmfuot_ros.views.writing import Draft
@@ -41,6 +44,7 @@ class Report:
         self._pictures: dict[int, dict[str, Any]] = {}  # by their stretch of time
         self._picture_stride = self._stride = 1
         self._about: dict[str, Any] = {}
+        self._run: dict[str, Any] = {"name": "", "settings": [], "defaults": [], "warnings": []}
 
     def __enter__(self) -> Report:
         self._draft = Draft(self._path)
@@ -65,6 +69,18 @@ class Report:
             self._keep_picture(frame, time, image)
         self._count += 1
 
+    def describe(self, name: str | Path, settings: Settings, findings: Iterable[Finding]) -> None:
+        """Take the input's name, its settings and the findings of the whole run."""
+        changed = {key for key, spec in SPECS.items() if settings.get(key) != spec.default}
+        rows = {key: [key, _setting(settings, key)] for key in SPECS}
+        doubts = {(one.level, printable(one.message)): 0 for one in findings if one.level != "ok"}
+        self._run = {
+            "name": _short_path(name),
+            "settings": [row for key, row in rows.items() if key in changed],
+            "defaults": [row for key, row in rows.items() if key not in changed],
+            "warnings": list(doubts),
+        }
+
     def _keep_moment(self, frame: Frame, time: float) -> None:
         if self._count == _MOST_MOMENTS * self._stride:
             self._moments = list(map(max, self._moments[::2], self._moments[1::2]))
@@ -86,13 +102,28 @@ class Report:
             self._pictures[stretch] = {"time": time, "worth": worth, "url": _picture(frame, image)}
 
     def _page(self) -> str:
-        summary = {**self._about, "windows": self._count, "pictures": [*self._pictures.values()]}
+        summary = {**self._about, **self._run, "windows": self._count, "pictures": [*self._pictures.values()]}
         here = Path(__file__)
         return Template(here.with_suffix(".html").read_text("utf-8")).substitute(
             summary=_json(summary),
             moments="[" + ",\n".join(text for _, text in self._moments) + "]",
             script=here.with_suffix(".js").read_text("utf-8"),
         )
+
+
+def _short_path(path: str | Path) -> str:
+    """A file and its folder. A report gets passed on, so it names nobody's home."""
+    whole = Path(path).absolute()
+    near = whole.name if whole.parent == Path.home() else f"{whole.parent.name}/{whole.name}"
+    return printable(near)
+
+
+def _setting(settings: Settings, key: str) -> str:
+    """A value as a parameter file would give it."""
+    value = settings.get(key)
+    if SPECS[key].path and value:
+        value = Path(value).name
+    return printable(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
 
 
 def _about(frame: Frame) -> dict[str, Any]:

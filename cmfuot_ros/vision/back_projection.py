@@ -62,6 +62,20 @@ def usable(
     return kept, [Finding("boxes", "warning", ". ".join(reasons))] if reasons else []
 
 
+def size_fault(size: tuple[int, int], camera: Camera, settings: Settings) -> str | None:
+    """Why boxes from an image of this size are not in the camera's pixels, if they are not."""
+    scale, offset = np.array(settings.camera.box_scale), np.array(settings.camera.box_offset)
+    # Whoever maps the boxes has said which pixels they are in, whatever image is published.
+    if size == camera.size or (scale != 1).any() or offset.any():
+        return None
+    across, down = np.divide(camera.size, size)
+    return (
+        f"the image is {size[0]} x {size[1]}, but the calibration is for {camera.width} x "
+        f"{camera.height}, so what is detected in it is misplaced. Calibrate at the image's size; "
+        f"or, if it was only resized, set camera.box_scale to [{across:g}, {down:g}]"
+    )
+
+
 def rays_from_views(views: Sequence[View], settings: Settings) -> tuple[Rays, list[Finding]]:
     """One ray for each detection, view after view, in the search frame."""
     findings = []
@@ -78,7 +92,7 @@ def rays_from_views(views: Sequence[View], settings: Settings) -> tuple[Rays, li
             (
                 np.tile(view.pose.translation, (len(centres), 1)),
                 view.pose.rotate(directions),
-                per_pixel,
+                per_pixel * np.hypot(settings.camera.pixel_sigma, view.camera.pixel_errors(centres)),
                 view.pose.rotate(half_sides),
                 np.array([detection.confidence for detection in view.detections]),
                 ranges,
@@ -87,7 +101,7 @@ def rays_from_views(views: Sequence[View], settings: Settings) -> tuple[Rays, li
         )
     if not parts:
         return Rays([], [], []), findings
-    origins, directions, per_pixel, half_sides, scores, ranges, range_sigmas = (
+    origins, directions, sigmas, half_sides, scores, ranges, range_sigmas = (
         np.concatenate(column) for column in zip(*parts, strict=True)
     )
     half_angles = np.linalg.norm(half_sides, axis=2)
@@ -97,7 +111,7 @@ def rays_from_views(views: Sequence[View], settings: Settings) -> tuple[Rays, li
     return Rays(
         origins,
         directions,
-        settings.camera.pixel_sigma * per_pixel,
+        sigmas,
         weights=scores.clip(_LEAST_CONFIDENCE, 1) * _prominence(half_angles),
         extents=settings.camera.box_spread * half_sides,
         ranges=ranges,

@@ -32,17 +32,29 @@ class Camera:
     rectification: Any = None  # R (3, 3): from the optical frame to the rectified one
     projection: Any = None  # P (3, 4); its baseline is not used, since TF places each camera
     rectified: bool = False  # pixels are those of the rectified image
+    centre_error: float = 0.0  # of a lens that is only guessed: in pixels,
+    focal_error: float = 0.0  # and relative
     _lens: Lens = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not all(1 <= side <= _LONGEST_SIDE and side % 1 == 0 for side in self.size):
-            raise InputError(f"the camera's image cannot be {self.width} x {self.height} pixels")
         matrix = _matrix("the camera matrix", self.matrix, np.zeros((3, 3)))
-        if not matrix.any():
-            raise InputError("the camera is not calibrated: its matrix is all zeros")
-        _check_intrinsics("the camera matrix", matrix)
         rotation = _matrix("the rectification matrix", self.rectification, np.eye(3))
         projection = _matrix("the projection matrix", self.projection, matrix @ np.eye(3, 4))
+        if not matrix.any():  # some drivers describe only the rectified image
+            matrix = projection[:, :3]
+            if matrix.any() and not self.rectified:
+                raise InputError(
+                    "the camera matrix is all zeros, and only the projection is known: if the "
+                    "image is rectified, set camera.rectified"
+                )
+        if not matrix.any():
+            raise InputError(
+                "the camera is not calibrated (its matrix is all zeros): give a calibration file "
+                "to its driver or as camera.calibration, or its field of view as camera.fov_deg"
+            )
+        if not all(1 <= side <= _LONGEST_SIDE and side % 1 == 0 for side in self.size):
+            raise InputError(f"the camera's image cannot be {self.width} x {self.height} pixels")
+        _check_intrinsics("the camera matrix", matrix)
         if self.rectified:
             _check_intrinsics("the projection matrix", projection[:, :3])
             if np.abs(rotation).max() > 2 or not np.allclose(
@@ -68,6 +80,16 @@ class Camera:
     @property
     def size(self) -> tuple[int, int]:
         return self.width, self.height
+
+    @property
+    def axis(self) -> Array:
+        """The direction along which depth is measured, in the optical frame."""
+        return self.rectification[2] if self.rectified else np.array([0.0, 0.0, 1.0])
+
+    def pixel_errors(self, pixels: Array) -> Array:
+        """How far the lens model may be wrong at (N, 2) pixels: 0 if it is calibrated."""
+        off_centre = np.linalg.norm(pixels - self._intrinsics[:2, 2], axis=1)
+        return np.hypot(self.centre_error, self.focal_error * off_centre)
 
     def directions(self, pixels: ArrayLike) -> Array:
         """(N, 3) unit vectors in the optical frame; NaN for a pixel that no direction reaches."""

@@ -1,6 +1,6 @@
 """What a camera saw. Stamps are whole nanoseconds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.poses import Pose
@@ -29,10 +29,18 @@ class DetectionSet:
 
 @dataclass(frozen=True, eq=False)
 class DepthImage:
-    """Depth along the optical axis, aligned with the image of the detections."""
+    """Depth along the optical axis. In a `View`, it is aligned with the detections' image."""
 
     stamp: int
     metres: Array  # (height, width) float32, NaN where unknown
+    frame_id: str = ""
+    unit: float = 1.0  # the metres that a stored value of 1 was taken for
+
+    def in_unit(self, unit: float | None) -> "DepthImage":
+        """The same image if a stored 1 means `unit` metres, as range.depth_unit may say."""
+        if unit is None or unit == self.unit:
+            return self
+        return replace(self, metres=self.metres * (unit / self.unit), unit=unit)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,12 +11,15 @@ import numpy as np
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.settings import Settings
-from cmfuot_ros.vision.depth import depth_fault, object_depth
+from cmfuot_ros.vision.object_depth import depth_fault, object_depth
 from cmfuot_ros.vision.detections import Detection, View
+from cmfuot_ros.vision.rays import box_crossings
 
 _WORST_ERROR = 0.3  # a range with a larger relative error is no longer Gaussian, and is dropped
 _TILT_SIGMA = math.radians(0.5)  # of the camera against the ground, as a vehicle pitches
 _EDGE_SIGMA = 0.02  # of a box's edge, as a share of its height
+_DEPTH, _HEIGHT, _GROUND = "the depth image", "its known height", "the ground"
+_SETTINGS = {_DEPTH: "range.depth_unit", _HEIGHT: "range.sizes", _GROUND: "range.ground_height"}
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ def measure_ranges(
     `directions` are those of the boxes' centres, in the optical frame.
     """
     faults = {}
-    depth = view.depth
+    depth = view.depth and view.depth.in_unit(settings.range.depth_unit)
     if depth is not None and (fault := depth_fault(depth, view.camera)):
         faults["depth"], depth = fault, None
     by_box = bool(settings.range.sizes) or settings.range.ground_height is not None
@@ -52,28 +55,60 @@ def measure_ranges(
         )
 
     ranges, sigmas = np.zeros((2, len(view.detections)))
+    measured = []
     for index, (detection, direction) in enumerate(zip(view.detections, directions, strict=True)):
         estimates = _from_box(view, detection, direction, settings) if by_box else []
         if depth is not None and (
             found := object_depth(depth, view.camera, detection, settings.range.depth_sigma)
         ):
-            axis = view.camera.rectification[2] if view.camera.rectified else [0, 0, 1]
-            if (cosine := direction @ axis) > 0.1:
-                estimates.append(_Estimate("the depth image", found[0] / cosine, found[1]))
+            if (cosine := direction @ view.camera.axis) > 0.1:
+                estimates.append(_Estimate(_DEPTH, found[0] / cosine, found[1]))
         estimates = [one for one in estimates if one.error <= _WORST_ERROR]
         if any(_disagree(*pair) for pair in combinations(estimates, 2)):
             ways = ", ".join(f"{one.metres:.2f} m by {one.way}" for one in estimates)
             faults["range"] = (
                 f"{detection.label or 'a detection'} gets no range, since its measures "
-                f"disagree: {ways}"
+                f"disagree: {ways}. Check {' and '.join(_SETTINGS[one.way] for one in estimates)}"
             )
         elif estimates:
             weights = np.array([one.error**-2 for one in estimates])
             logs = np.log([one.metres for one in estimates])
             ranges[index] = np.exp(np.average(logs, weights=weights))
             sigmas[index] = ranges[index] / np.sqrt(weights.sum())
+            measured += [(index, one) for one in estimates]
+    faults |= _outside_the_volume(view, directions, measured, settings)
     prefix = f"camera {view.name}: " if view.name else ""
     return ranges, sigmas, [Finding(key, "warning", prefix + text) for key, text in faults.items()]
+
+
+def _outside_the_volume(
+    view: View, directions: Array, measured: list[tuple[int, _Estimate]], settings: Settings
+) -> dict[str, str]:
+    """Doubts about each cue that puts half or more of its objects outside the search volume.
+
+    One passer-by beyond the volume is no fault, but a wrong unit or height moves every object.
+    """
+    search = settings.search
+    enter, leave = box_crossings(
+        search.lower, search.upper, view.pose.translation, view.pose.rotate(directions)
+    )
+    faults = {}
+    for way, setting in _SETTINGS.items():
+        crossing = [(i, one) for i, one in measured if one.way == way and leave[i] > enter[i]]
+        outside = [
+            (i, one)
+            for i, one in crossing
+            if abs(one.metres - np.clip(one.metres, enter[i], leave[i])) > one.error * one.metres
+        ]
+        if outside and 2 * len(outside) >= len(crossing):
+            i, one = outside[0]
+            faults["depth" if way == _DEPTH else "range"] = (
+                f"{view.detections[i].label or 'a detection'} is {one.metres:.2f} m away by {way}, "
+                f"outside the search volume, which spans {enter[i]:.2f} to {leave[i]:.2f} m in "
+                f"that direction. If that is wrong, check {setting}; if it is right, and the "
+                "object may sound, widen search.lower and search.upper"
+            )
+    return faults
 
 
 def _disagree(one: _Estimate, other: _Estimate) -> bool:
@@ -108,7 +143,7 @@ def _from_box(
         # Seen from above or below, the object's own thickness adds to the height of its box.
         slant = width / height * math.tan(middle)
         error = math.hypot(options.size_sigma, math.sqrt(2) * edge / (head - foot), slant)
-        estimates.append(_Estimate("its known height", distance / math.cos(middle), error))
+        estimates.append(_Estimate(_HEIGHT, distance / math.cos(middle), error))
 
     stands = label in map(str.casefold, options.ground_classes) or not options.ground_classes
     if options.ground_height is not None and stands and foot < 0:
@@ -117,7 +152,7 @@ def _from_box(
             distance = above / math.tan(-foot)
             aim = math.hypot(edge, _TILT_SIGMA) / (math.sin(foot) * math.cos(foot))
             error = math.hypot(options.ground_sigma / above, aim)
-            estimates.append(_Estimate("the ground", distance / math.cos(middle), error))
+            estimates.append(_Estimate(_GROUND, distance / math.cos(middle), error))
     return estimates
 
 

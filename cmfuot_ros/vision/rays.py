@@ -61,3 +61,12 @@ class Rays:
 
     def __repr__(self) -> str:
         return f"<Rays: {len(self)}>"
+
+
+def box_crossings(
+    lower: ArrayLike, upper: ArrayLike, origins: Array, directions: Array
+) -> tuple[Array, Array]:
+    """How far each ray runs to enter a box, and to leave it. One that misses leaves first."""
+    slopes = np.where(np.abs(directions) < 1e-12, 1e-12, directions)
+    crossings = (np.array([lower, upper])[:, None] - origins) / slopes
+    return crossings.min(axis=0).max(axis=1).clip(min=0), crossings.max(axis=0).min(axis=1)

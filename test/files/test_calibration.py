@@ -81,7 +81,7 @@ def test_an_ini_file_reads_the_same_however_it_was_typed(tmp_path, text):
         (INI + INI, "one camera a file"),
         ("image_widht: 640", "did you mean 'image_width'"),
         ("image_width: 640", "image_height is missing"),
-        ("[1, 2]", "not a ROS calibration"),
+        ("[1, 2]", "not a calibration file"),
     ],
 )
 def test_a_faulty_calibration_is_refused_with_its_cause(tmp_path, text, cause):

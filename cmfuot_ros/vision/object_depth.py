@@ -18,10 +18,13 @@ _LEAST_HALF_SIDE = 3.0  # a bare pixel is given a small box (px)
 def depth_fault(depth: DepthImage, camera: Camera) -> str | None:
     """Why this depth image cannot be used, if it cannot."""
     height, width = depth.metres.shape
-    if not height or abs(width / height * camera.height / camera.width - 1) > 0.02:
+    # A resized image keeps its shape, to 2% and the rounding of each side.
+    stretch = width * camera.height / max(height * camera.width, 1)
+    if not height or abs(stretch - 1) > 0.02 + 1 / max(min(width, height), 1):
         return (
             f"the depth image is {width} x {height}, another shape than the camera's "
-            f"{camera.width} x {camera.height}: use depth that is aligned with the colour image"
+            f"{camera.width} x {camera.height}: use depth that is aligned with the colour image, "
+            "or give its own calibration"
         )
     stride = max(1, width // 64)
     values = depth.metres[::stride, ::stride]
@@ -32,7 +35,7 @@ def depth_fault(depth: DepthImage, camera: Camera) -> str | None:
     if far < 0.1 or near > 100:
         return (
             f"the depth image puts the scene {middle:.3g} m away, so its unit must be wrong: "
-            "16-bit depth is in millimetres, and floating-point depth in metres"
+            f"a value of 1 was taken for {depth.unit:g} m. Set range.depth_unit"
         )
     return None
 
