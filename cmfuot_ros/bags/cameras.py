@@ -8,7 +8,6 @@ from typing import Any
 
 from cmfuot_ros.bags.definitions import convert
 from cmfuot_ros.bags.inputs import Inputs
-from cmfuot_ros.bags.output import OutputBag
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.stamps import SECOND
@@ -18,6 +17,7 @@ from cmfuot_ros.messages.common import frame_name, stamp_of
 from cmfuot_ros.messages.detections import decode_detections
 from cmfuot_ros.messages.images import decode_depth, decode_image, image_size
 from cmfuot_ros.pipeline.history import History
+from cmfuot_ros.pipeline.listener import Listener
 from cmfuot_ros.pipeline.live import Pipeline
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.vision.detections import DetectionSet
@@ -38,7 +38,7 @@ class BagCamera:
         detector: Callable[[], Detector],
         pictures: bool,
     ) -> None:
-        self.output: OutputBag | None = None
+        self.output: Listener | None = None
         self.handlers: dict[str, Callable[[Any, int], None]] = {}
         self._name, self._settings, self._pipeline = name, settings, pipeline
         self._feed = pipeline.feeds[name]

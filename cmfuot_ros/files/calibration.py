@@ -48,8 +48,10 @@ def load_camera(path: str | Path, rectified: bool = False, size: tuple[int, ...]
         distortion = _values(entries, "distortion_coefficients")
         model = entries.get("distortion_model")
         if not model and len(distortion) == 4 and distortion.any():
-            raise InputError("four coefficients may be a pinhole's or a fisheye's: add the entry distortion_model, "
-"as plumb_bob or equidistant")
+            raise InputError(
+                "four coefficients may be a pinhole's or a fisheye's: add the entry "
+                "distortion_model, as plumb_bob or equidistant"
+            )
         rectification, projection = (
             _values(entries, key) if key in entries else None for key in _OPTIONAL[1:]
         )

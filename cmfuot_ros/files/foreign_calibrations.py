@@ -43,7 +43,11 @@ def read_opencv(text: str) -> dict[str, Any]:
         raise InputError("this holds too many entries to be a calibration")
     # OpenCV tells the format by the first characters, and refuses tabs.
     if start := re.search("<opencv_storage", text):
-        text = '<?xml version="1.0"?>\n' + "\n" * (text.count("\n", 0, start.start()) - 1) + text[start.start() :]
+        text = (
+            '<?xml version="1.0"?>\n'
+            + "\n" * (text.count("\n", 0, start.start()) - 1)
+            + text[start.start() :]
+        )
     elif not text.startswith("%YAML"):
         text = "%YAML:1.0\n" + re.sub(r"(?m)^%YAML.*", "", text)
     storage = cv2.FileStorage()
@@ -80,7 +84,9 @@ def from_opencv(stored: dict[str, Any], camera: str) -> dict[str, Any]:
 
 
 def is_kalibr(document: dict[str, Any]) -> bool:
-    return "camera_model" in document and "intrinsics" in document or bool(_kalibr_cameras(document))
+    return (
+        "camera_model" in document and "intrinsics" in document or bool(_kalibr_cameras(document))
+    )
 
 
 def from_kalibr(document: dict[str, Any], camera: str) -> dict[str, Any]:
@@ -107,7 +113,7 @@ def from_kalibr(document: dict[str, Any], camera: str) -> dict[str, Any]:
 
 def first_message(text: str) -> str:
     """The first message that `ros2 topic echo` or `rostopic echo` printed, without its remarks."""
-    start = re.search(r"(?im)^(header|height) *:", text)
+    start = re.search(r"(?im)^(header|height|width|distortion_model|[dkrp]|binning_.|roi) *:", text)
     if not (start and re.search(r"(?im)^k *:", text)):
         return text
     message = re.split(r"(?m)^(?:---|\^C)", text[start.start() :])[0]

@@ -35,7 +35,7 @@ def decode_camera(msg: Any, rectified: bool = False) -> Camera:
 
 
 def decode_depth_camera(msg: Any, depth_topic: str) -> Camera:
-    """The lens of a depth image. Only its topic's name, such as image_rect, says it is rectified."""
+    """The lens of a depth image. Only its topic, such as image_rect, says if it is rectified."""
     return decode_camera(msg, "rect" in depth_topic or not np.any(getattr(msg, "k", 1)))
 
 

@@ -11,11 +11,11 @@ from matplotlib.patches import Polygon
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.colours import heat_colour, level_colour
+from cmfuot_ros.base.writing import Draft
 from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.pipeline import shapes
 from cmfuot_ros.pipeline.shapes import caption
 from cmfuot_ros.views.overlay import blank_picture, draw_overlay
-from cmfuot_ros.views.writing import write_errors
 
 _SIZE = np.array([1600, 820])  # pixels
 _PAGE, _PANEL, _GRID, _DIM, _INK, _RAY = "#10141b #1a202b #2c3545 #93a0b4 #eef2f8 #40d9f2".split()  # noqa: SIM905
@@ -51,8 +51,8 @@ def save_picture(
     )
     key += "" if truth is None else "; truth +"
     _text(figure, 20, 584, key if frame.sources else "No sources", _DIM, 13)
-    with write_errors(Path(path)):
-        figure.savefig(path, format="png")
+    with Draft(path, binary=True) as draft:
+        figure.savefig(draft.file, format="png")
 
 
 def _panel(figure: Figure, x: int, y: int, width: int, height: int, title: str = "") -> Axes:

@@ -17,13 +17,13 @@ from cmfuot_ros.base.colours import level_colour
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.labels import printable
 from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.base.writing import Draft
 from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.pipeline import shapes
 from cmfuot_ros.pipeline.shapes import caption
 from cmfuot_ros.settings import SPECS, Settings
 from cmfuot_ros.views.overlay import blank_picture, draw_overlay
 from cmfuot_ros.views.table import cells, heading
-from cmfuot_ros.views.writing import Draft
 
 _MOST_MOMENTS = 600
 _MOST_PICTURES = 40
@@ -102,7 +102,12 @@ class Report:
             self._pictures[stretch] = {"time": time, "worth": worth, "url": _picture(frame, image)}
 
     def _page(self) -> str:
-        summary = {**self._about, **self._run, "windows": self._count, "pictures": [*self._pictures.values()]}
+        summary = {
+            **self._about,
+            **self._run,
+            "windows": self._count,
+            "pictures": [*self._pictures.values()],
+        }
         here = Path(__file__)
         return Template(here.with_suffix(".html").read_text("utf-8")).substitute(
             summary=_json(summary),

@@ -92,7 +92,8 @@ def rays_from_views(views: Sequence[View], settings: Settings) -> tuple[Rays, li
             (
                 np.tile(view.pose.translation, (len(centres), 1)),
                 view.pose.rotate(directions),
-                per_pixel * np.hypot(settings.camera.pixel_sigma, view.camera.pixel_errors(centres)),
+                per_pixel
+                * np.hypot(settings.camera.pixel_sigma, view.camera.pixel_errors(centres)),
                 view.pose.rotate(half_sides),
                 np.array([detection.confidence for detection in view.detections]),
                 ranges,

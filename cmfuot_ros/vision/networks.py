@@ -13,6 +13,7 @@ import numpy as np
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.guard import spare
 from cmfuot_ros.settings import DetectorSettings
 from cmfuot_ros.vision.detections import Detection
 
@@ -24,6 +25,7 @@ _BLANK = np.zeros((64, 64, 3), np.uint8)
 def yolo_detector(settings: DetectorSettings) -> Callable[[Array], tuple[Detection, ...]]:
     """A detector by ultralytics, which is under the AGPL."""
     name = settings.model or _YOLO_MODEL
+    spare(name)
     os.environ.setdefault("YOLO_VERBOSE", "false")
     os.environ.setdefault("YOLO_AUTOINSTALL", "false")
     os.environ.setdefault("YOLO_OFFLINE", "true")  # no analytics; weights are still fetched
@@ -60,6 +62,7 @@ def yolo_detector(settings: DetectorSettings) -> Callable[[Array], tuple[Detecti
 def huggingface_detector(settings: DetectorSettings) -> Callable[[Array], tuple[Detection, ...]]:
     """Any object-detection model that transformers implements. A model's own code never runs."""
     name = settings.model or _HUGGINGFACE_MODEL
+    spare(name)
     with _loading("huggingface", name):
         import torch
         from transformers import AutoImageProcessor, AutoModelForObjectDetection

@@ -35,7 +35,8 @@ def depth_fault(depth: DepthImage, camera: Camera) -> str | None:
     if far < 0.1 or near > 100:
         return (
             f"the depth image puts the scene {middle:.3g} m away, so its unit must be wrong: "
-            f"a value of 1 was taken for {depth.unit:g} m. Set range.depth_unit"
+            f"a value of 1 was taken for {depth.unit:g} m. Set range.depth_unit, unless 16-bit "
+            "depth is in millimetres and floating-point depth in metres"
         )
     return None
 

@@ -11,8 +11,8 @@ import numpy as np
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.settings import Settings
-from cmfuot_ros.vision.object_depth import depth_fault, object_depth
 from cmfuot_ros.vision.detections import Detection, View
+from cmfuot_ros.vision.object_depth import depth_fault, object_depth
 from cmfuot_ros.vision.rays import box_crossings
 
 _WORST_ERROR = 0.3  # a range with a larger relative error is no longer Gaussian, and is dropped
@@ -58,11 +58,10 @@ def measure_ranges(
     measured = []
     for index, (detection, direction) in enumerate(zip(view.detections, directions, strict=True)):
         estimates = _from_box(view, detection, direction, settings) if by_box else []
-        if depth is not None and (
-            found := object_depth(depth, view.camera, detection, settings.range.depth_sigma)
-        ):
-            if (cosine := direction @ view.camera.axis) > 0.1:
-                estimates.append(_Estimate(_DEPTH, found[0] / cosine, found[1]))
+        cosine = direction @ view.camera.axis
+        found = depth and object_depth(depth, view.camera, detection, settings.range.depth_sigma)
+        if found and cosine > 0.1:
+            estimates.append(_Estimate(_DEPTH, found[0] / cosine, found[1]))
         estimates = [one for one in estimates if one.error <= _WORST_ERROR]
         if any(_disagree(*pair) for pair in combinations(estimates, 2)):
             ways = ", ".join(f"{one.metres:.2f} m by {one.way}" for one in estimates)
