@@ -40,8 +40,9 @@ def test_markers_keep_the_rules_of_rviz(receive, name):
     for m in markers:
         assert (m.action, m.header.frame_id) == (m.ADD, "map")
         assert 0.5 <= m.lifetime.sec + m.lifetime.nanosec / 1e9 <= 2
-        used = {m.LINE_LIST: [1, 0, 0], m.TEXT_VIEW_FACING: [0, 0, 1]}.get(m.type, [1, 1, 1])
+        used = {m.LINE_LIST: [1, 0, 0], m.TEXT_VIEW_FACING: [1, 0, 1]}.get(m.type, [1, 1, 1])
         assert np.sign(xyz(m.scale)).tolist() == used
+        assert m.type != m.TEXT_VIEW_FACING or m.scale.x < m.scale.z / 2  # the width of a space
         assert np.isfinite([*map(xyz, [m.pose.position, m.scale, *m.points])]).all()
         assert np.hypot.reduce([*xyz(m.pose.orientation), m.pose.orientation.w]) == pytest.approx(1)
         assert all(0 < value <= 1 for c in [m.color, *m.colors] for value in (c.r, c.g, c.b, c.a))
