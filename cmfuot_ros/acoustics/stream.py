@@ -1,4 +1,4 @@
-"""Blocks of audio in, sliding covariances out."""
+"""Blocks of audio in, sliding windows out: a covariance and onsets each."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.clock import Pace, SampleClock
 from cmfuot_ros.acoustics.health import Hysteresis, find_faults
 from cmfuot_ros.acoustics.layout import Layout
+from cmfuot_ros.acoustics.onsets import OnsetFinder
 from cmfuot_ros.acoustics.stft import Frames, Tally, cross_spectra
 from cmfuot_ros.acoustics.windows import AudioBlock, Window
 from cmfuot_ros.base.arrays import Array
@@ -124,6 +125,7 @@ class _Run:
         if window.duration * window.rate >= 1:
             self._first = max(self._first, math.ceil(self._step))
         self._length = int(self._first)
+        self._onsets = OnsetFinder(layout, self._length)
 
     def push(self, samples: Array, stamp: int) -> Iterator[Window]:
         self.clock.add(stamp, len(samples))
@@ -146,6 +148,7 @@ class _Run:
             count = min(len(frames.spectra) - done, self._length - slot, self._due - self._frames)
             for ring, new in zip(self._ring, frames, strict=True):
                 ring[slot : slot + count] = new[done : done + count]
+            self._onsets.add(frames, slice(done, done + count))
             self._frames += count
             done += count
             if self._frames == self._due:
@@ -168,4 +171,4 @@ class _Run:
         self._stamp = max(self.clock.stamp(middle), self._stamp + 1)
         window, band = make_window(layout, tally, matrices, self._faults, self._stamp)
         self.findings.append(band)
-        yield window
+        yield self._onsets.joined(window)
