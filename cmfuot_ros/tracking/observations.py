@@ -11,6 +11,7 @@ import numpy as np
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.tracking.bearings import Bearing
+from cmfuot_ros.tracking.bodies import Body
 
 _CENTROID = 0.03  # the variance of a chain's centroid, as a share of its scatter
 
@@ -24,6 +25,8 @@ class Observation:
     array: Array  # the array's centre
     stamp: int
     duration: float  # of the window
+    body: Body | None  # that of its detection, or else the nearest that it may come from
+    apart: frozenset[Body]  # those in view that it does not come from
 
     @cached_property
     def bearing(self) -> Bearing:
@@ -44,18 +47,27 @@ class Observation:
         return self.array + (self.source.position - self.array) * reach / self.reach
 
 
-def observe(frame: Frame) -> list[Observation]:
-    """The sources of a frame."""
+def observe(frame: Frame, seen: Sequence[Body], followed: Sequence[Body]) -> list[Observation]:
+    """The sources of a frame, whose detections are the bodies `seen` among those `followed`."""
     pose, rays = frame.search_pose, frame.rays
     array = pose.apply(frame.mics.mean(axis=0))
     observations = []
     for source in frame.sources:
-        ray = None
+        gaps = {
+            one: one.beyond(source.position, source.covariance, frame.stamp) for one in followed
+        }
+        ray, body = (
+            None,
+            min((one for one in gaps if gaps[one] <= 1), key=gaps.__getitem__, default=None),
+        )
         if (n := source.detection) is not None:
             origin, sides = pose.apply(rays.origins[n]), pose.rotate(rays.extents[n])
             spread = rays.sigmas[n] ** 2 * np.eye(3) + sides.T @ sides / 3
             ray = Bearing.towards(origin, origin + pose.rotate(rays.directions[n]), spread)
-        observations.append(Observation(source, ray, array, frame.stamp, frame.window.duration))
+            body = seen[n]
+        apart = frozenset(one for one in seen if gaps[one] > 1 and one is not body)
+        when = frame.stamp, frame.window.duration
+        observations.append(Observation(source, ray, array, *when, body, apart))
     return observations
 
 

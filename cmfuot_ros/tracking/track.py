@@ -10,13 +10,14 @@ from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.fusion.frames import SoundSource
 from cmfuot_ros.settings import TrackingSettings
 from cmfuot_ros.tracking.bearings import RANGE_TOLERANCE, Triangulator
+from cmfuot_ros.tracking.bodies import Body
 from cmfuot_ros.tracking.motion import Motion
 from cmfuot_ros.tracking.observations import Observation, joined
 
 _NOMINAL_RANGE = 3.0  # at which a bearing is followed until its range is known (m)
 _GATE = 16.0  # χ²
 _REACH = 0.3  # how far a source may be from its prediction, beyond its errors, with no pause (m)
-_SAME_OBJECT = 10.0  # what a detector's own id or label weighs in a match, as χ²
+_SAME_OBJECT = 10.0  # what a body, or a detector's own id or label, weighs in a match, as χ²
 _STILL = 0.04  # a source that moves less in half a window leaves no smear (m)
 _YOUNG = 2  # windows before a velocity means anything
 
@@ -40,6 +41,8 @@ class Track:
         self.sweep = np.zeros(3)  # how far the array hears it move in half a window
         self._triangulator = Triangulator()
         self._windows = 0
+        self.body: Body | None = None  # on which it was last heard
+        self._strangers: set[Body] = set()  # that were in view while it sounded elsewhere
 
     @property
     def young(self) -> bool:
@@ -70,11 +73,30 @@ class Track:
             sweep = sweep * observation.reach / distance
         return np.outer(sweep, sweep)
 
+    def rules_out(self, piece: Observation) -> bool:
+        """Whether the cameras show that `piece` comes from another object than this track."""
+        own, other, source = self.body, piece.body, piece.source
+        if other is not None and other is own:
+            return False
+        if source.seen and other in self._strangers:
+            return True
+        if own is None or not own.followed:
+            return False
+        if (
+            other is not None
+            and other.stood_beside(own)
+            and (source.seen or own.last == piece.stamp)
+        ):
+            return True
+        return own.beyond(source.position, source.covariance + self.blur(piece), piece.stamp) > 1
+
     def cost(self, piece: Observation, lead: bool, settings: TrackingSettings) -> float:
         """How unlikely it is that `piece` continues this track; infinite if it cannot.
 
         Of the sources under one detection, the `lead` is the nearest to its ray.
         """
+        if self.rules_out(piece):
+            return np.inf
         observation = joined([piece], self.blur(piece) / 3)
         source, bearing, motion = observation.source, observation.bearing, self._ahead
         pause = (observation.stamp - self.stamp) / SECOND
@@ -102,13 +124,20 @@ class Track:
         spread = motion.spread + covariance + (0.1 * _REACH) ** 2 * np.eye(3)
         width = np.linalg.slogdet(bearing.across @ spread @ bearing.across.T / distance**2)[1]
         followed = lead and self._last.source.seen and (self.young or self.sweep.any())
-        return misfit(spread) + width - (kinship + followed) * _SAME_OBJECT
+        owner = source.seen and piece.body is not None and piece.body.source_id == self.id
+        return misfit(spread) + width - (kinship + followed + owner) * _SAME_OBJECT
 
     def update(self, observation: Observation, settings: TrackingSettings) -> SoundSource:
         """Continue the track, and give the source as it is to be reported."""
         source = self._follow(observation, settings.triangulate)
         self.stamp, self._last = observation.stamp, observation
         self._windows += 1
+        self._strangers = {one for one in self._strangers | observation.apart if one.followed}
+        if body := observation.body:
+            if source.seen and body.source_id is None:
+                body.source_id = self.id
+            if source.seen or body.source_id == self.id:
+                self.body = body
         if source.seen:
             self._last_seen = observation
         elif self._last_seen and self.stamp - self._last_seen.stamp > settings.timeout * SECOND:

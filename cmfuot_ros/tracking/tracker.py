@@ -1,6 +1,7 @@
 """Gives the sources of successive windows lasting ids."""
 
 import itertools
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -9,8 +10,9 @@ from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.tracking.bodies import Follower
 from cmfuot_ros.tracking.observations import Observation, observe
-from cmfuot_ros.tracking.smear import chains, leads
+from cmfuot_ros.tracking.smear import Chain, chains, leads
 from cmfuot_ros.tracking.track import Track
 
 _NEW = 5.0  # the cost of a new track, so that a good match is not given up for two poor ones
@@ -26,6 +28,7 @@ class Tracker:
     def reset(self) -> None:
         """End all tracks. Their ids are not used again."""
         self._tracks: list[Track] = []
+        self._follower = Follower()
         self._last: tuple[str, int, Pose] | None = None
 
     def update(self, frame: Frame, array_pose: Pose, settings: Settings) -> tuple[SoundSource, ...]:
@@ -43,20 +46,48 @@ class Tracker:
                 track.predict(frame.stamp, frame.window.duration, *drift, settings.tracking)
         self._last = frame.frame_id, frame.stamp, array_pose
 
-        observations = observe(frame)
+        seen = self._follower.update(frame, timeout)
+        observations = observe(frame, seen, self._follower.bodies)
         matches = self._match(observations, settings)
-        sources = []
-        for chain in chains(observations, matches, frame):
-            whole = chain.whole()
-            known = [matches[piece] for piece in chain.pieces if piece in matches]
-            if not known:
-                known.append(Track(next(self._ids), whole))
-                self._tracks += known
-            # Pieces may have been taken for sources of their own, before they were seen to move.
-            track, *spurious = sorted(known, key=lambda track: track.id)
-            self._tracks = [other for other in self._tracks if other not in spurious]
-            sources.append(track.update(whole, settings.tracking))
+        heard = {
+            chain.whole(): self._continued(chain, matches)
+            for chain in chains(observations, matches, frame)
+        }
+        # A source on a box has a better claim to its body's id than one beside the box.
+        for whole in sorted(heard, key=lambda whole: not whole.source.seen):
+            heard[whole] = self._track_of(whole, heard[whole], heard.values())
+        sources = [
+            track.update(whole, settings.tracking) for whole, track in heard.items() if track
+        ]
         return tuple(sorted(sources, key=lambda source: source.id))
+
+    def _continued(self, chain: Chain, matches: dict[Observation, Track]) -> Track | None:
+        """The eldest track of a chain's pieces, and first its body's own.
+
+        The others end: they were taken for sources of their own, before they were seen to move.
+        """
+        head = chain.pieces[0]
+        own = head.body.source_id if head.body else None
+        known = [matches[piece] for piece in chain.pieces if piece in matches]
+        known = [track for track in known if not track.rules_out(head)]
+        known.sort(key=lambda track: (track.id != own, track.id))
+        self._tracks = [track for track in self._tracks if track not in known[1:]]
+        return known[0] if known else None
+
+    def _track_of(
+        self, whole: Observation, track: Track | None, heard: Iterable[Track | None]
+    ) -> Track:
+        """`track`, unless a body that has been silent takes its id back; else a new one."""
+        body = whole.body
+        number = body.source_id if body else None
+        if any(other and other.id == number for other in heard):
+            number = None
+        if track and (number is None or track.body is body or not whole.source.seen):
+            return track
+        # Its motion starts afresh, since the body may have moved in silence.
+        fresh = Track(next(self._ids) if number is None else number, whole)
+        self._tracks = [other for other in self._tracks if other.id != fresh.id] + [fresh]
+        return fresh
 
     def _match(self, items: list[Observation], settings: Settings) -> dict[Observation, Track]:
         first = leads(items)

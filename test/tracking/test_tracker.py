@@ -87,10 +87,18 @@ def test_a_track_keeps_its_id_and_label_while_its_object_is_hidden():
 
 
 @pytest.mark.parametrize(("pause", "ids"), [(1.2, {0}), (2.6, {0, 1})])
-def test_a_track_outlasts_a_pause_but_not_its_timeout(pause, ids):
-    run = run_of(Robot(), [Thing(AHEAD, sounding=lambda t: (t < 1) | (t > 1 + pause))], 2 + pause)
+def test_an_unseen_track_outlasts_a_pause_but_not_its_timeout(pause, ids):
+    thing = Thing(AHEAD, sounding=lambda t: (t < 1) | (t > 1 + pause), visible=lambda t: False)
+    run = run_of(Robot(), [thing], 2 + pause)
     assert run.ids == ids
     assert not any(frame.sources for frame in run.between(1.3, 0.7 + pause))
+
+
+def test_a_seen_source_keeps_its_id_through_a_long_pause_in_which_the_robot_turns():
+    things = [Thing(AHEAD, sounding=lambda t: (t < 0.6) | (t > 3.4)), Thing(still((3, 1.1, 0.3)))]
+    things[1].sounding = lambda t: (t > 1.5) & (t < 2.2)
+    run = run_of(Robot(turn=0.15), things, 4)
+    assert run.ids == {0, 1} and [source.id for source in run.frames[-1].sources] == [0]
 
 
 def test_a_source_that_starts_elsewhere_does_not_inherit_an_id():

@@ -1,0 +1,174 @@
+"""What the cameras follow from image to image, whether it sounds or not.
+
+A body keeps its source's id through a silence. Silent neighbours are followed too, so that each
+claims its own box.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.fusion.frames import Frame
+from cmfuot_ros.settings.limits import LIMITS
+from cmfuot_ros.vision.detections import Detection
+
+# How far a box may be from where it is expected. At 10 Hz a walker moves a third of their width,
+# and a robot that starts to turn at 60°/s moves all by 6°.
+_STEP_WIDTHS, _LEAST_STEP = 0.6, np.radians(6)
+# That grows while the box is missing, but stops short of a neighbour who stands beside it.
+_WANDER, _WANDER_TIME = np.radians(12), 0.5  # rad/s, s
+_GATE = 16.0  # the χ² of a box at the end of that reach
+_SAME_ID = 10.0  # what the detector's own id weighs, as χ²
+_STOPPED = 4.0  # and that a box has stopped dead, which is rarer than going on
+_SIZE_SIGMA = 0.2  # of the logarithm of a box's size, from image to image
+_SMOOTHING = 0.15  # of the rate of turn (s): over an image or two, since boxes jitter
+_AIM = np.radians(2)  # how well a camera and an array agree on a direction in a room
+_OUTSIDE = 6.0  # χ² beyond a box's edge, which 95% of its own sounds stay within
+
+
+@dataclass(frozen=True, eq=False)
+class _Box:
+    """A detection in the output frame."""
+
+    camera: str
+    detection: Detection
+    origin: Array
+    direction: Array
+    sides: Array  # (2, 3) unit vectors across the direction: the image's right and down
+    halves: Array  # (2,) half the box along those (rad)
+
+
+@dataclass(eq=False)
+class Body:
+    """One object in one camera."""
+
+    box: _Box  # the latest
+    first: int  # stamps
+    last: int
+    rate: Array = field(default_factory=lambda: np.zeros(3))  # of the direction (1/s)
+    source_id: int | None = None
+    followed: bool = True
+
+    def direction(self, stamp: int) -> Array:
+        ahead = self.box.direction + self.rate * (stamp - self.last) / SECOND
+        return ahead / np.linalg.norm(ahead)
+
+    def stood_beside(self, other: Body) -> bool:
+        """Whether one camera has had two of a kind at once. A face and its person are no two."""
+        same = _kind(self.box) == _kind(other.box)
+        return same and max(self.first, other.first) <= min(self.last, other.last)
+
+    def beyond(self, position: Array, covariance: Array, stamp: int) -> float:
+        """How far a sound lies outside the box; up to 1, it may come from this body."""
+        offset, direction = position - self.box.origin, self.direction(stamp)
+        depth = float(offset @ direction)
+        if depth <= 0:
+            return np.inf
+        sides = self.box.sides
+        error = sides @ (offset / depth - direction)
+        error -= error.clip(-self.box.halves, self.box.halves)
+        unseen = (stamp - self.last) / SECOND * (_WANDER + np.linalg.norm(self.rate)) / 4
+        spread = sides @ covariance @ sides.T / depth**2 + (_AIM + unseen) ** 2 * np.eye(2)
+        return float(error @ np.linalg.solve(spread, error)) / _OUTSIDE
+
+    def move(self, box: _Box, stamp: int) -> None:
+        seconds = (stamp - self.last) / SECOND
+        share = 1 if self.last == self.first else seconds / (seconds + _SMOOTHING)
+        self.rate = self.rate + share * ((box.direction - self.box.direction) / seconds - self.rate)
+        self.box, self.last = box, stamp
+
+
+class Follower:
+    """Follows boxes by their directions in the output frame, their sizes, labels and ids."""
+
+    def __init__(self) -> None:
+        self.bodies: list[Body] = []
+
+    def update(self, frame: Frame, timeout: float) -> list[Body]:
+        """The body of each of the frame's detections. One unseen for `timeout` (ns) is lost."""
+        self.bodies.sort(key=lambda body: -body.last)
+        for rank, body in enumerate(self.bodies):
+            body.followed = frame.stamp - body.last <= timeout and rank < LIMITS["detections"]
+        self.bodies = [body for body in self.bodies if body.followed]
+
+        boxes, found = _boxes(frame), {}
+        if boxes and self.bodies:
+            savings = _savings(boxes, self.bodies, frame.stamp)
+            for row, column in zip(*linear_sum_assignment(savings, maximize=True), strict=True):
+                if savings[row, column]:
+                    found[row] = self.bodies[column]
+                    found[row].move(boxes[row], frame.stamp)
+        for row, box in enumerate(boxes):
+            if row not in found:
+                found[row] = Body(box, frame.stamp, frame.stamp)
+                self.bodies.append(found[row])
+        return [found[row] for row in range(len(boxes))]
+
+
+def _kind(box: _Box) -> tuple[str, str | None]:
+    return box.camera, box.detection.label
+
+
+def _boxes(frame: Frame) -> list[_Box]:
+    """With their whole size: the rays' extents say only where in a box its sound may be."""
+    boxes: list[_Box] = []
+    for view in frame.views:
+        if not view.detections:
+            continue
+        pose = frame.search_pose @ view.pose
+        rows = slice(len(boxes), len(boxes) + len(view.detections))
+        directions = frame.search_pose.rotate(frame.rays.directions[rows])
+        centres, sizes = np.array([(one.centre, one.size) for one in view.detections]).swapaxes(
+            0, 1
+        )
+        steps = pose.rotate(view.camera.directions((centres[:, None] + np.eye(2)).reshape(-1, 2)))
+        steps = steps.reshape(-1, 2, 3) - directions[:, None]
+        per_pixel = np.linalg.norm(steps, axis=2)
+        parts = view.detections, directions, steps / per_pixel[..., None], per_pixel * sizes / 2
+        boxes += [
+            _Box(view.name, detection, pose.translation, *shape)
+            for detection, *shape in zip(*parts, strict=True)
+        ]
+    return boxes
+
+
+def _savings(boxes: list[_Box], bodies: list[Body], stamp: int) -> Array:
+    """(boxes, bodies): the more, the likelier that a box continues a body; 0 if it cannot."""
+    known = [body.box for body in bodies]
+    directions = np.array([box.direction for box in boxes])
+    pauses = np.array([stamp - body.last for body in bodies]) / SECOND
+    speeds = np.linalg.norm([body.rate for body in bodies], axis=1)
+
+    def angles(expected: list[Array]) -> Array:
+        return np.arccos((directions @ np.transpose(expected)).clip(-1, 1))
+
+    def equal(values: list[object]) -> Array:
+        codes: dict[object, int] = {}
+        numbers = np.array([codes.setdefault(value, len(codes)) for value in values])
+        return numbers[: len(boxes), None] == numbers[len(boxes) :]
+
+    halves, old_halves = (np.array([box.halves for box in group]) for group in (boxes, known))
+    ids = [box.detection.id for box in boxes + known]
+    named = np.array([bool(one) for one in ids])
+    kinship = np.outer(named[: len(boxes)], named[len(boxes) :]) * (2 * equal([*ids]) - 1)
+    # An id that several boxes share names their class, and says nothing of which is which.
+    kinship *= (kinship > 0).sum(axis=0) <= 1
+
+    reach = np.maximum(2 * _STEP_WIDTHS * old_halves.min(axis=1), _LEAST_STEP)
+    reach += _WANDER * pauses.clip(max=_WANDER_TIME) + speeds * pauses / 2
+    ahead = _GATE * (angles([body.direction(stamp) for body in bodies]) / reach) ** 2
+    misfits = np.minimum(
+        ahead, _GATE * (angles([b.direction for b in known]) / reach) ** 2 + _STOPPED
+    )
+    # With its id, a box may have walked anywhere meanwhile: about a radian a second.
+    within = (misfits <= _GATE) | (kinship > 0) & (ahead <= _GATE * (1 + pauses / reach) ** 2)
+    sizes, old_sizes = (np.log(one.sum(axis=1) + _AIM) for one in (halves, old_halves))
+    resized = ((sizes[:, None] - old_sizes) / _SIZE_SIGMA) ** 2
+    costs = misfits.clip(max=_GATE) + resized.clip(max=_GATE) + 4 * np.log(reach / _LEAST_STEP)
+    savings = np.logaddexp(_GATE - costs + _SAME_ID * kinship, 0)
+    return np.where(within & equal([_kind(box) for box in boxes + known]), savings, 0)
