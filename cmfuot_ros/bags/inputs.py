@@ -39,6 +39,7 @@ _OF_A_CAMERA = {
     "image": IMAGE_TYPES,
     "camera_info": (CAMERA_INFO_TYPE,),
     "depth": IMAGE_TYPES,
+    "depth_info": (CAMERA_INFO_TYPE,),
 }
 _TYPES = _SHARED | _OF_A_CAMERA
 
@@ -163,28 +164,29 @@ class _Chooser:
             infos = _narrowed(infos, lambda t: (image or seen).startswith(f"{_space(t)}/"))
             if len({self._lens(t) for t in infos}) == 1:  # as for depth aligned with colour
                 infos = infos[:1]
-            if not (info := self.choose(camera, "camera_info", infos)):
+            info = self.choose(camera, "camera_info", infos)
+            if not (info or settings.camera.fov_deg):
                 raise self._refusal(
                     f"has no CameraInfo for {seen}. Give the camera's calibration file as "
-                    "camera.calibration"
+                    "camera.calibration, or its field of view as camera.fov_deg"
                 )
-        # Depth from another viewpoint would give wrong ranges, with confidence.
-        self.choose(camera, "depth", self._in_frame(depths, frame or self._frame(info)))
-        key = input_name(camera, "depth")
-        if depths and (camera, "depth") not in self.topics and key not in self._given:
+        self._choose_depth(camera, depths, frame or self._frame(info), info or f"{_space(image or seen)}/camera_info")
+
+    def _choose_depth(self, camera: str, depths: list[str], frame: str, info: str) -> None:
+        """Depth in the camera's `frame` is best. Other depth is registered by its CameraInfo."""
+        key, aligned = input_name(camera, "depth"), self._in_frame(depths, frame)
+        if depth := self.choose(camera, "depth", aligned or (depths if len(depths) == 1 else [])):
+            space = _space(depth.removesuffix("/compressedDepth").removesuffix("/compressed"))
+            infos = self._in_frame(self.fitting("camera_info", camera), self._frame(depth))
+            beside = [t for t in infos if _space(t) == space and t != info]
+            elsewhere = self._frame(depth) not in ("", frame)
+            self.choose(camera, "depth_info", beside[:1] or (infos if elsewhere else []))
+        elif depths and key not in self._given:
             message = (
-                f"{', '.join(depths)} is not used, since it is not in the frame of {seen}. If it "
-                f"is aligned with that image all the same, add --topic {key}={depths[0]}"
+                f"no depth is used, since none of {', '.join(depths)} is in the camera's frame: "
+                f"choose one, as in --topic {key}={depths[0]}"
             )
             self.doubts.append(Finding(key, "warning", message))
-
-    def _choose_covariance(self) -> str:
-        if topic := self.choose("", "covariance", self.fitting("covariance")):
-            # Those of another namespace may be another array's, unless there is no other array.
-            onsets, alone = self.fitting("onsets"), len(self.fitting("covariance")) == 1
-            beside = [t for t in onsets if _space(t) == _space(topic)]
-            self.choose("", "onsets", beside or (onsets if alone else []))
-        return topic
 
     def _checked(self, key: str, topic: str) -> str:
         name = next((name for name in self._types if name.lstrip("/") == topic.lstrip("/")), None)

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from cmfuot_ros.base.arrays import Array
 
 # The scale is fixed, so that a source keeps its colour when others come and go.
-_LEVELS = {"dBFS": (-70.0, -10.0), "dB SPL": (30.0, 90.0)}
+LEVELS = {"dBFS": (-70.0, -10.0), "dB SPL": (30.0, 90.0)}
 _QUIET_TO_LOUD = np.array(
     [[0.25, 0.3, 0.95], [0.6, 0.2, 0.85], [0.95, 0.25, 0.45], [1.0, 0.6, 0.1], [1.0, 0.97, 0.45]]
 )
@@ -21,5 +21,5 @@ def heat_colour(fraction: ArrayLike) -> Array:
 
 def level_colour(level_db: float, unit: str) -> Array:
     """The colour of a source of this level."""
-    quiet, loud = _LEVELS[unit]
+    quiet, loud = LEVELS[unit]
     return heat_colour((level_db - quiet) / (loud - quiet))

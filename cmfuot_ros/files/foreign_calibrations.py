@@ -34,11 +34,11 @@ _MOST_BRACKETS = 2000  # OpenCV's reader recurses without a limit, and a calibra
 
 
 def is_opencv(text: str) -> bool:
-    return bool(re.search(r"(?im)^%YAML:|!!opencv-|<opencv_storage", text))
+    return bool(re.search(r"(?im)^%YAML:|!!opencv-|<opencv_storage|\"opencv-", text))
 
 
 def read_opencv(text: str) -> dict[str, Any]:
-    """A FileStorage's YAML or XML as plain values, with its keys in lower case."""
+    """A FileStorage's YAML, XML or JSON as plain values, with its keys in lower case."""
     if len(re.findall(r"[\[{<:]|-(?![\d.])", text)) > _MOST_BRACKETS:
         raise InputError("this holds too many entries to be a calibration")
     # OpenCV tells the format by the first characters, and refuses tabs.
@@ -48,7 +48,7 @@ def read_opencv(text: str) -> dict[str, Any]:
             + "\n" * (text.count("\n", 0, start.start()) - 1)
             + text[start.start() :]
         )
-    elif not text.startswith("%YAML"):
+    elif not text.startswith(("%YAML", "{")):
         text = "%YAML:1.0\n" + re.sub(r"(?m)^%YAML.*", "", text)
     storage = cv2.FileStorage()
     try:

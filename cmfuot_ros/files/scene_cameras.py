@@ -24,7 +24,7 @@ from cmfuot_ros.vision.depth_registration import registered
 from cmfuot_ros.vision.detections import Detection, View
 from cmfuot_ros.vision.detectors import Detector
 from cmfuot_ros.vision.field_of_view import guessed_camera
-from cmfuot_ros.vision.references import aim_camera, fit_camera
+from cmfuot_ros.vision.reference_points import aim_camera, fit_camera
 
 AIMS = ("orientation", "look_at", "references")
 _DEPTH_CAMERA = ("depth_calibration", "depth_position", "depth_orientation")

@@ -1,5 +1,6 @@
 """sensor_msgs/CameraInfo."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,7 @@ CAMERA_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
 
 def decode_camera(msg: Any, rectified: bool = False) -> Camera:
     """The camera of the published image: CameraInfo describes the whole, unbinned sensor."""
-
-    def field(name: str, size: int | None) -> Array:
-        value = getattr(msg, name if hasattr(msg, name) else name.upper())  # capitals in ROS 1
-        return checked(f"CameraInfo.{name}", value, (size,))
-
-    matrix, projection = field("k", 9).reshape(3, 3), field("p", 12).reshape(3, 4)
+    matrix, projection = _field(msg, "k", 9).reshape(3, 3), _field(msg, "p", 12).reshape(3, 4)
     across, down, roi = max(msg.binning_x, 1), max(msg.binning_y, 1), msg.roi
     crop = np.array([[1, 0, -roi.x_offset], [0, 1, -roi.y_offset], [0, 0, 1]])
     to_image = crop / [[across], [down], [1]]
@@ -26,17 +22,19 @@ def decode_camera(msg: Any, rectified: bool = False) -> Camera:
         (roi.width or msg.width) // across,
         (roi.height or msg.height) // down,
         to_image @ matrix if matrix[0, 0] else None,
-        field("d", None),
+        _field(msg, "d", None),
         msg.distortion_model or "plumb_bob",
-        field("r", 9),
+        _field(msg, "r", 9),
         to_image @ projection if projection[0, 0] else None,
         rectified,
     )
 
 
-def decode_depth_camera(msg: Any, depth_topic: str) -> Camera:
-    """The lens of a depth image. Only its topic, such as image_rect, says if it is rectified."""
-    return decode_camera(msg, "rect" in depth_topic or not np.any(getattr(msg, "k", 1)))
+def decode_depth_camera(msg: Any, depth_topic: str) -> Camera | None:
+    """The lens of a depth image, if known. Only a topic such as image_rect says it is rectified."""
+    named = "rect" in re.split("[/_]", depth_topic) or "rectified" in depth_topic
+    raw, rectified = (_field(msg, name, None)[:1].any() for name in "kp")
+    return decode_camera(msg, named or not raw) if raw or rectified else None
 
 
 def encode_camera(camera: Camera, stamp: int, frame_id: str) -> Fields:
@@ -53,3 +51,8 @@ def encode_camera(camera: Camera, stamp: int, frame_id: str) -> Fields:
         "distortion_model": camera.model,
         **{name: np.array(value, np.float64).ravel() for name, value in arrays.items()},
     }
+
+
+def _field(msg: Any, name: str, size: int | None) -> Array:
+    value = getattr(msg, name if hasattr(msg, name) else name.upper())  # capitals in ROS 1
+    return checked(f"CameraInfo.{name}", value, (size,))

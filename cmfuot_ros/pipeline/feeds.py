@@ -29,7 +29,7 @@ class CameraFeed:
         self.camera: Camera | None = None
         self.frame_id = ""
         self.image_size: tuple[int, int] | None = None  # width and height, once an image is seen
-        self._depth_camera: tuple[Camera, str] | None = None  # with its frame
+        self._depth_camera: tuple[Camera | None, str] = None, ""  # with its frame
         self._name = name
         self._history = history
         self.reset()
@@ -56,11 +56,11 @@ class CameraFeed:
         self._depths.add(depth.stamp, depth, _DEPTH_BYTES // max(depth.metres.nbytes, 1))
         self._depth.heard(depth.stamp, now)
 
-    def add_depth_camera(self, lens: Camera, frame_id: str) -> None:
+    def add_depth_camera(self, lens: Camera | None, frame_id: str) -> None:
         """Take the calibration of the depth images."""
         old = self._depth_camera
         # It comes again with every image, and the directions of its pixels are cached by lens.
-        if not old or old[1] != frame_id or repr(old[0]) != repr(lens):
+        if old[1] != frame_id or repr(old[0]) != repr(lens):
             self._depth_camera = lens, frame_id
 
     def worth_waiting(self, stamp: int, arrived: int, now: int, settings: Settings) -> bool:
@@ -148,7 +148,7 @@ class CameraFeed:
     ) -> DepthImage | None:
         """The depth as the camera at `pose`, known by either of `frames`, sees it; or None."""
         assert self.camera is not None
-        lens, lens_frame = self._depth_camera or (None, "")
+        lens, lens_frame = self._depth_camera
         frame = depth.frame_id or lens_frame
         elsewhere = frame not in ("", *frames)
         if lens_frame not in ("", frame):
@@ -158,8 +158,8 @@ class CameraFeed:
         try:
             if lens is None:
                 raise InputError(
-                    f"the depth image is in the frame {frame}, not {frames[0]}, and no CameraInfo "
-                    f"of that frame has come on {self._topic('depth_info')}"
+                    f"the depth image is in the frame {frame}, not {frames[0]}, and no calibrated "
+                    f"CameraInfo of that frame has come on {self._topic('depth_info')}"
                 )
             apart = pose.inverse() @ pose_of(frame, depth.stamp) if elsewhere else Pose()
             return registered(depth.in_unit(settings.range.depth_unit), lens, apart, self.camera)

@@ -7,13 +7,14 @@ from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.colours import heat_colour, level_colour
 from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.pipeline.shapes import caption
+from cmfuot_ros.views.lettering import lettered
 from cmfuot_ros.views.soundmap import sound_map
 from cmfuot_ros.vision.detections import View
 
 _MAP_WIDTH = 320
-_SHOWN_DB = 8.0
+SHOWN_DB = 8.0  # the map's colours span this much below its peak
 _WHITE, _DARK, _CYAN = (255, 255, 255), (30, 22, 18), (242, 217, 64)
-_FONT = cv2.FONT_HERSHEY_SIMPLEX
+_LETTERS = 15  # px, in a picture 960 px wide
 
 # For each of 256 steps of the map: how much of the picture shows through, and the paint on top.
 _STEPS = np.linspace(0, 1, 256)[:, None]
@@ -26,7 +27,7 @@ def draw_overlay(frame: Frame, view: View, image: Array) -> Array:
     """A painted copy of a BGR `image` from `view`'s camera, which may have been resized."""
     height, width = image.shape[:2]
     powers = sound_map(frame, view, _MAP_WIDTH, max(1, min(_MAP_WIDTH * height // width, 1000)))
-    shares = 1 + 10 * np.log10(np.maximum(powers, 1e-6)) / _SHOWN_DB
+    shares = 1 + 10 * np.log10(np.maximum(powers, 1e-6)) / SHOWN_DB
     steps = (255 * shares.clip(0, 1)).astype(np.uint8)
     clear, paint = (cv2.resize(table[steps], (width, height)) for table in (_CLEAR, _PAINT))
     canvas = cv2.add(cv2.multiply(image, clear, scale=1 / 255), paint)
@@ -55,8 +56,8 @@ def _draw_sources(canvas: Array, frame: Frame, view: View, zoom: Array, unit: fl
     shown = np.flatnonzero(((pixels >= 0) & (pixels < size)).all(axis=1))
     taken = [np.array([pixels[i] - 4 * radius, pixels[i] + 4 * radius]) for i in shown]
     for source, pixel in ((frame.sources[i], pixels[i]) for i in shown):
-        lines = caption(source, frame.level_unit)
-        widest = max(cv2.getTextSize(line, _FONT, 0.5 * unit, round(unit))[0][0] for line in lines)
+        lines = [lettered(line, round(_LETTERS * unit)) for line in caption(source, frame.level_unit)]
+        widest = max(line.shape[1] for line in lines)
         low, high = box = _free_place(pixel, (widest + 18 * unit, 42 * unit), taken, size, unit)
         taken.append(box)
         colour = (255 * level_colour(source.level_db, frame.level_unit)[::-1]).tolist()
@@ -66,8 +67,7 @@ def _draw_sources(canvas: Array, frame: Frame, view: View, zoom: Array, unit: fl
         cv2.rectangle(canvas, _whole(low), _whole(high), _DARK, cv2.FILLED)
         cv2.rectangle(canvas, _whole(low), _whole((low[0] + 3 * unit, high[1])), colour, cv2.FILLED)
         for row, line in enumerate(lines):
-            at = _whole(low + unit * np.array([11, 17 + 18 * row]))
-            cv2.putText(canvas, line, at, _FONT, 0.5 * unit, _WHITE, round(unit), cv2.LINE_AA)
+            _stamp(canvas, line, *_whole(low + unit * np.array([11, 2 + 18 * row])))
         for ink, thickness in ((_DARK, round(3 * unit)), (_WHITE, round(unit))):
             if source.seen:
                 cv2.circle(canvas, _whole(pixel), radius, ink, thickness, cv2.LINE_AA)
@@ -77,13 +77,20 @@ def _draw_sources(canvas: Array, frame: Frame, view: View, zoom: Array, unit: fl
                 )
 
 
+def _stamp(canvas: Array, ink: Array, x: int, y: int) -> None:
+    """White lettering with its top left corner at a pixel, as far as the picture reaches."""
+    area = canvas[max(y, 0) :, max(x, 0) :][: ink.shape[0], : ink.shape[1]]
+    area += ((255 - area) * ink[: area.shape[0], : area.shape[1], None]).astype(np.uint8)
+
+
 def _free_place(
     pixel: Array, sides: tuple[float, float], taken: list[Array], size: Array, unit: float
 ) -> Array:
     """The corners (2, 2) of a label near `pixel` that covers the least of what is `taken`."""
     half = np.array(sides) / 2
-    ways = np.array([(0, -1), (1, -1), (-1, -1), (0, 1), (1, 1), (-1, 1)])
-    centres = np.clip(pixel + ways * (half + 45 * unit), half, size - half)[:, None]
+    ways = np.array([(0, -1), (1, -1), (-1, -1), (0, 1), (1, 1), (-1, 1), (1, 0), (-1, 0)])
+    rings = [pixel + ways * (half + gap * unit) for gap in (45, 95, 145)]  # the nearest first
+    centres = np.clip(np.concatenate(rings), half, size - half)[:, None]
     lows, highs = np.stack(taken, axis=1)
     shared = np.minimum(centres + half, highs) - np.maximum(centres - half, lows)
     best = shared.clip(0).prod(axis=2).sum(axis=1).argmin()

@@ -20,6 +20,7 @@ from cmfuot_ros.views.overlay import blank_picture, draw_overlay
 _SIZE = np.array([1600, 820])  # pixels
 _PAGE, _PANEL, _GRID, _DIM, _INK, _RAY = "#10141b #1a202b #2c3545 #93a0b4 #eef2f8 #40d9f2".split()  # noqa: SIM905
 _CLOSE_UPS = 4
+# Matplotlib's 3D axes keep to a square and cannot set a name beside its point, so we project.
 # Where the viewer stands: rows are the picture's right and up, in the scene.
 _TURN, _TILT = np.radians([-18, 30])
 _VIEWER = np.array(

@@ -13,7 +13,7 @@ import cv2
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
-from cmfuot_ros.base.colours import level_colour
+from cmfuot_ros.base.colours import LEVELS, heat_colour, level_colour
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.labels import printable
 from cmfuot_ros.base.stamps import SECOND
@@ -22,7 +22,8 @@ from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.pipeline import shapes
 from cmfuot_ros.pipeline.shapes import caption
 from cmfuot_ros.settings import SPECS, Settings
-from cmfuot_ros.views.overlay import blank_picture, draw_overlay
+from cmfuot_ros.views.overlay import SHOWN_DB, blank_picture, draw_overlay
+from cmfuot_ros.views.summary import Summary
 from cmfuot_ros.views.table import cells, heading
 
 _MOST_MOMENTS = 600
@@ -43,6 +44,7 @@ class Report:
         self._moments: list[tuple[tuple[int, float], str]] = []  # busyness and JSON
         self._pictures: dict[int, dict[str, Any]] = {}  # by their stretch of time
         self._picture_stride = self._stride = 1
+        self._tracks = Summary()
         self._about: dict[str, Any] = {}
         self._run: dict[str, Any] = {"name": "", "settings": [], "defaults": [], "warnings": []}
 
@@ -64,6 +66,7 @@ class Report:
         if self._count == 0:
             self._start, self._about = frame.stamp, _about(frame)
         time = (frame.stamp - self._start) / SECOND
+        self._tracks.add(frame)
         self._keep_moment(frame, time)
         if frame.views:
             self._keep_picture(frame, time, image)
@@ -102,16 +105,15 @@ class Report:
             self._pictures[stretch] = {"time": time, "worth": worth, "url": _picture(frame, image)}
 
     def _page(self) -> str:
-        summary = {
-            **self._about,
-            **self._run,
-            "windows": self._count,
-            "pictures": [*self._pictures.values()],
-        }
+        summary = self._about | self._run
+        summary |= {"windows": self._count, "pictures": [*self._pictures.values()]}
+        if self._count:
+            summary |= {"tracks": self._tracks.rows(), "omission": self._tracks.omission}
         here = Path(__file__)
         return Template(here.with_suffix(".html").read_text("utf-8")).substitute(
             summary=_json(summary),
             moments="[" + ",\n".join(text for _, text in self._moments) + "]",
+            style=here.with_suffix(".css").read_text("utf-8"),
             script=here.with_suffix(".js").read_text("utf-8"),
         )
 
@@ -139,6 +141,9 @@ def _about(frame: Frame) -> dict[str, Any]:
         "frame": printable(frame.frame_id),
         "unit": frame.level_unit,
         "heading": heading(frame.level_unit),
+        "ramp": _rounded(255 * heat_colour(np.linspace(0, 1, 9)), 0),
+        "levels": LEVELS[frame.level_unit],
+        "mapDepth": SHOWN_DB,
         "floor": _rounded(shapes.floor_lines(everything)),
     }
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from cmfuot_ros.base.labels import printable
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.fusion.frames import Frame, SoundSource
-from cmfuot_ros.views.table import format_table
+from cmfuot_ros.views.table import cells, heading, in_columns
 
 _MOST_ROWS = 50
 
@@ -46,22 +46,27 @@ class Summary:
         """Each track at its best, the longest first."""
         return [row.best for row in sorted(self._rows.values(), key=lambda row: -row.windows)]
 
-    def table(self) -> str:
+    def rows(self) -> list[list[str]]:
+        """A heading, then each track's times and cells, by id."""
         self._keep_longest(_MOST_ROWS)
-        first, rows = self._first, [self._rows[key] for key in sorted(self._rows)]
-        if not rows:
+        rows = [["from (s)", "to (s)", "windows", *heading(self._first.level_unit)]]
+        for _, row in sorted(self._rows.items()):
+            times = (f"{(stamp - self._first.stamp) / SECOND:.1f}" for stamp in (row.first, row.last))
+            rows.append([*times, str(row.windows), *cells(row.best)])
+        return rows
+
+    @property
+    def omission(self) -> str:
+        """What `rows` left out, if anything."""
+        text = f"{self._dropped} shorter tracks are not shown: --csv gives them all."
+        return text if self._dropped else ""
+
+    def table(self) -> str:
+        if not self._rows:
             return f"No sources in {self.windows} windows."
-        times = [f"{'from (s)':>8}  {'to (s)':>7}  {'windows':>7}"]
-        for row in rows:
-            start, end = ((stamp - first.stamp) / SECOND for stamp in (row.first, row.last))
-            times.append(f"{start:8.1f}  {end:7.1f}  {row.windows:7}")
-        table = format_table(replace(first, sources=tuple(row.best for row in rows)))
-        where = f" in {printable(first.frame_id)}" if first.frame_id else ""
-        lines = [f"{self.windows} windows. Each source{where}, when it was placed best:"]
-        lines += map("  ".join, zip(times, table.split("\n"), strict=True))
-        if self._dropped:
-            lines.append(f"{self._dropped} shorter tracks are not shown: --csv gives them all.")
-        return "\n".join(lines)
+        where = f" in {printable(self._first.frame_id)}" if self._first.frame_id else ""
+        title = f"{self.windows} windows. Each source{where}, when it was placed best:"
+        return "\n".join(filter(None, [title, in_columns(self.rows()), self.omission]))
 
     def _keep_longest(self, count: int) -> None:
         self._dropped += max(len(self._rows) - count, 0)

@@ -9,7 +9,10 @@ def format_table(frame: Frame) -> str:
     """One line a source, under a heading. `within` is the 95% ellipsoid's longest semi-axis."""
     if not frame.sources:
         return "No sources."
-    rows = [heading(frame.level_unit), *map(cells, frame.sources)]
+    return in_columns([heading(frame.level_unit), *map(cells, frame.sources)])
+
+
+def in_columns(rows: list[list[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     # The label is last and unpadded, since only the terminal knows how wide its letters are.
     return "\n".join("  ".join([*map(str.rjust, row[:-1], widths), row[-1]]) for row in rows)

@@ -13,7 +13,7 @@ from cmfuot_ros.settings import Settings
 from cmfuot_ros.settings.limits import check_limit
 from cmfuot_ros.vision.camera import Camera
 from cmfuot_ros.vision.detections import Detection, View
-from cmfuot_ros.vision.ranges import measure_ranges
+from cmfuot_ros.vision.range_cues import measure_ranges
 from cmfuot_ros.vision.rays import Rays
 
 _SIDES = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])

@@ -14,7 +14,7 @@ from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.settings import DetectorSettings
 from cmfuot_ros.vision.detections import Detection
-from cmfuot_ros.vision.networks import huggingface_detector, yolo_detector
+from cmfuot_ros.vision.neural_detectors import huggingface_detector, yolo_detector
 
 Detector = Callable[[Array], tuple[Detection, ...]]
 

@@ -51,15 +51,19 @@ def test_an_rgbd_camera_s_many_topics_are_sorted_out(choose):
         "image": "/cam/color/image_raw",
         "camera_info": "/cam/color/camera_info",
         "depth": "/cam/aligned_depth_to_color/image_raw",
+        "depth_info": "/cam/aligned_depth_to_color/camera_info",
     }
     assert choose(messages) == (expected, "")
 
 
-def test_depth_from_another_viewpoint_is_left_out_until_it_is_named(choose):
+def test_depth_from_another_viewpoint_comes_with_its_camera_info(choose):
     messages = audio(SILENCE) + stream("/color", "color") + stream("/d", "d", encoding="16UC1")
     topics, doubts = choose(messages)
+    assert (topics["depth"], topics["depth_info"], doubts) == ("/d/image_raw", "/d/camera_info", "")
+    messages += stream("/e", "e", encoding="16UC1")
+    topics, doubts = choose(messages)
     assert "depth" not in topics and "--topic depth=/d/image_raw" in doubts
-    assert choose(messages, {"depth": "/d/image_raw"})[0]["depth"] == "/d/image_raw"
+    assert choose(messages, {"depth": "/e/image_raw"})[0]["depth_info"] == "/e/camera_info"
 
 
 def test_audio_capture_s_stamped_copy_is_preferred_and_needs_its_info(choose):

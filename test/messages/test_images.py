@@ -1,3 +1,4 @@
+import itertools
 import struct
 
 import cv2
@@ -107,6 +108,60 @@ def test_compressed_float_depth_is_inverse_depth():
     inverse = np.array([[0, scale / 2 + offset, scale / 4 + offset]]).astype(np.uint16)
     msg = compressed("32FC1; compressedDepth", struct.pack("<iff", 0, scale, offset) + png(inverse))
     np.testing.assert_allclose(decode_depth(msg).metres, [[np.nan, 2, 4]])
+
+
+def rvl(depth):
+    """As compressed_depth_image_transport writes it, after its own 12 bytes."""
+    numbers, last, values = [], 0, depth.ravel().tolist()
+    while values:
+        empty = len(list(itertools.takewhile(lambda value: not value, values)))
+        filled = list(itertools.takewhile(bool, values[empty:]))
+        steps = np.diff([last, *filled]).tolist()
+        numbers += [empty, len(filled), *(2 * s if s >= 0 else -2 * s - 1 for s in steps)]
+        last, values = [last, *filled][-1], values[empty + len(filled) :]
+    text = ""
+    for number in numbers:
+        *low, high = f"{number:o}"[::-1]
+        text += "".join(f"{int(digit) + 8:x}" for digit in low) + high
+    words = [int(text[at : at + 8].ljust(8, "0"), 16) for at in range(0, len(text), 8)]
+    return struct.pack(f"<{len(words) + 2}I", *depth.shape[::-1], *words)
+
+
+@pytest.mark.parametrize("holes", [0, 0.3, 1])
+def test_rvl_depth_is_read_exactly_and_refused_if_cut_off(holes):
+    rng = np.random.default_rng(0)
+    depth = rng.choice([1, 1500, 1503, 40000, 65535], (9, 14)) * (rng.random((9, 14)) >= holes)
+    data = bytes(12) + rvl(depth)
+    metres = decode_depth(compressed("16UC1; compressedDepth rvl", data)).metres
+    assert (np.nan_to_num(1000 * metres).round() == depth).all()
+    for length in range(0, len(data), 7):
+        with pytest.raises(InputError, match="RVL .* cut off"):
+            decode_depth(compressed("16UC1; compressedDepth rvl", data[:length]))
+
+
+def test_float_depth_in_rvl_is_inverse_depth():
+    data = struct.pack("<iff", 0, 10100, -1009) + rvl(np.array([[0, 4041, 1516]]))
+    metres = decode_depth(compressed("32FC1; compressedDepth rvl", data)).metres
+    np.testing.assert_allclose(metres, [[np.nan, 2, 4]])
+
+
+@pytest.mark.parametrize("name", ["16UC1; jpeg compressed mono8", "jpeg"])
+def test_jpeg_is_said_to_have_lost_the_depth(name):
+    with pytest.raises(InputError, match="JPEG, whose 8 bits lost the depth"):
+        decode_depth(compressed(name, cv2.imencode(".jpg", BGR[..., 0])[1].tobytes()))
+
+
+@pytest.mark.parametrize(("padding", "step"), [(0, 8), (4, 12), (0, 12)])
+@pytest.mark.parametrize(("encoding", "chroma"), [("nv12", [90, 240]), ("NV21", [240, 90])])
+def test_nv12_and_nv21_are_read(encoding, chroma, padding, step):
+    planes = np.array([[81] * 8] * 2 + [[235] * 8] * 2 + [chroma * 4, [128] * 8], np.uint8)
+    data = np.pad(planes, ((0, 0), (0, padding))).ravel()
+    fields = {"encoding": encoding, "height": 4, "width": 8, "step": step}
+    image = decode_image(message(IMAGE_TYPE, data=data, **fields))
+    assert image.shape == (4, 8, 3)
+    assert (image[:2] == [0, 0, 254]).all() and (image[2:] == 255).all()
+    with pytest.raises(InputError, match="cannot be .* bytes long"):
+        decode_image(message(IMAGE_TYPE, data=data[:-6], **fields))
 
 
 def test_pictures_and_depth_are_not_taken_for_each_other():

@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 import re
@@ -9,16 +10,20 @@ import pytest
 from frames import STAMP, frame_of, source, unranged, unseen
 
 from cmfuot_ros import Rays
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.settings import Settings
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.views.report import Report
 
 MARKUP = "</script><b id=made>$x</b><!--&amp;"
 
 
-def write(path, frames, image=None):
+def write(path, frames, image=None, run=None):
     with Report(path) as report:
         for index, frame in enumerate(frames):
             report.add(replace(frame, stamp=STAMP + index * SECOND // 10), image)
+        if run:
+            report.describe(*run)
     return path
 
 
@@ -57,8 +62,10 @@ def page(browser, tmp_path):
     def find(selector):
         return browser.find_element("css selector", selector)
 
-    def open_report(frames, image=None):
-        browser.get(write(tmp_path / "report.html", frames, image).as_uri())
+    def open_report(frames, image=None, run=None, width=1400):
+        metrics = {"width": width, "height": 1100, "deviceScaleFactor": 1, "mobile": False}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+        browser.get(write(tmp_path / "report.html", frames, image, run).as_uri())
         return find
 
     yield open_report
@@ -89,9 +96,64 @@ def test_the_slider_and_the_chart_move_through_time(page):
 
 
 def test_users_labels_stay_text(page, browser):
-    find = page([frame_of(source(label=MARKUP), frame_id=MARKUP)])
+    settings = Settings().updated({"array.frame": MARKUP})
+    run = "<b id=made>", settings, [Finding("bag", "warning", MARKUP)]
+    find = page([frame_of(source(label=MARKUP), frame_id=MARKUP)], run=run)
+    assert MARKUP in find("#warnings").text and MARKUP in find("#settings").text
     assert MARKUP in find("#rows").text and MARKUP in find("#summary").text
     assert browser.find_elements("id", "made") == []
+
+
+def test_the_report_names_its_input_settings_warnings_and_tracks(page):
+    findings = [Finding("bag", "warning", "it was cut off"), Finding("tf", "ok", "all is well")]
+    run = "/data/monday/hall.mcap", Settings().updated({"search.step": 0.07}), findings * 2
+    frames = [frame_of(source(label="風扇\u200c"))] * 2 + [frame_of(source(1, label="bell"))]
+    find = page(frames, run=run)
+    assert find("#title").text == "Sound sources in monday/hall.mcap"
+    assert find("#warnings").text == "it was cut off"
+    assert find("#settings").text.split() == ["search.step", "0.07"]
+    assert "speed_of_sound343.0" in find("#defaults").get_property("textContent")
+    first, second = (row.split() for row in find("#tracks").text.split("\n"))
+    assert first[:5] == ["0", "0.0", "0.1", "2", "0.930"] and second[-1] == "bell"
+    assert find("#tracks td:last-child").get_property("textContent") == "風扇\u200c"
+    assert find("#level-key").text.split() == ["Level:", "-70", "-10", "dBFS"]
+
+
+def test_the_play_button_runs_to_the_end(page, browser):
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    find = page([frame_of(source())] * 3)
+    find("#play").click()
+    WebDriverWait(browser, 10, 0.05).until(lambda _: find("#time").text == "0.20 s")
+    assert find("#play").text == "Play"
+
+
+# The words that redrawing the 3D view writes, each with its left and right ends and its height.
+WORDS = """
+const context = byId("scene").getContext("2d"), found = [];
+context.fillText = (words, x, y) => {
+  const half = context.measureText(words).width / 2;
+  found.push([words, x - half, x + half, y]);
+};
+drawScene();
+return found;
+"""
+
+
+@pytest.mark.parametrize("width", [320, 900, 1400])
+def test_the_page_fits_and_its_labels_stay_apart(page, browser, width):
+    crowd = [source(id, label="x" * 99 if id else "a", position=np.ones(3)) for id in range(5)]
+    run = "b" * 99, Settings(), [Finding("bag", "error", "/c" * 99)]
+    find = page([frame_of(*crowd, unranged(6))] * 2, run=run, width=width)
+    find("summary").click()
+    spilling = "return [...document.querySelectorAll('html, section')].filter("
+    assert browser.execute_script(spilling + "(e) => e.scrollWidth > e.clientWidth)") == []
+    words = browser.execute_script(WORDS)
+    assert {f"#{id}" for id in range(5)} <= {text.split()[0] for text, *_ in words}
+    assert any(re.fullmatch(r"[\d.]+ m", text) for text, *_ in words)
+    labels = [one for one in words if one[0] not in "xyz"]
+    for (_, left, right, y), (_, start, end, other) in itertools.combinations(labels, 2):
+        assert right <= start or end <= left or abs(y - other) >= 13
 
 
 def test_a_report_of_nothing_says_so(page):

@@ -5,10 +5,11 @@ import itertools
 import cv2
 import numpy as np
 import pytest
-from scene_files import STANDARD, located, misses, noise_from, write_scene
+from scene_files import STANDARD, cmfuot, located, misses, noise_from, write_scene
 
 from cmfuot_ros.acoustics.presets import PRESETS
 from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.files.calibration import save_camera
 from cmfuot_ros.simulation import standard
 from cmfuot_ros.vision.camera import Camera
 
@@ -107,3 +108,29 @@ def test_an_object_that_two_cameras_see_is_one_source_with_its_range(tmp_path):
     write_scene(tmp_path, {}, camera=CAMERA, pose=EYE)
     sources = located(write_scene(tmp_path, ROBOT | {"cameras": cameras}, noise_from(truth, MICS)))
     assert misses(sources, truth) < 0.03 and sources[0]["range_observed"]
+
+
+def test_depth_in_another_unit_is_doubted_and_mended_by_its_setting(tmp_path):
+    scene, mouth = robot_scene(tmp_path, 2.2, 0.6, CUES["16-bit depth"], depth_scale=5)
+    assert "range.depth_unit" in cmfuot("locate", scene)[2]
+    scene.write_text(scene.read_text() + "range: {depth_unit: 0.0002}\n")
+    assert misses(located(scene), [mouth]) < 0.11
+
+
+def test_a_scene_s_depth_camera_is_registered(tmp_path):
+    lens = Camera(320, 240, [[120, 0, 159.5], [0, 120, 119.5], [0, 0, 1]])
+    save_camera(tmp_path / "lens.yaml", lens)
+    pose = Pose.look_at([0, 0.3, 0.86], [1, 0.3, 0.86])
+    keys = {"depth_calibration": "lens.yaml", "depth_position": pose.translation}
+    scene, mouth = robot_scene(tmp_path, 2.2, 0.6, CUES["float depth"] | keys)
+    corners = lens.project(pose.inverse().apply([[2.2, 0.82, 1.75], [2.2, 0.38, 0]]))
+    depth = cv2.rectangle(np.full((240, 320), 7, np.float32), *corners.astype(int).tolist(), 2.2, -1)
+    cv2.imwrite(str(tmp_path / "depth.tiff"), depth)
+    assert misses(located(scene), [mouth]) < 0.11
+
+
+def test_a_webcam_needs_only_its_field_of_view(tmp_path):
+    webcam = {"fov_deg": 90, "size": [640, 480], "calibration": ""}
+    scene, mouth = robot_scene(tmp_path, 2.2, 0.6, CUES["known size"] | {"camera": webcam})
+    (source,) = located(scene)
+    assert source["detection"] == 1 and misses([source], [mouth]) < 0.22

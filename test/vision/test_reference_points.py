@@ -6,7 +6,7 @@ from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.simulation.images import STANDARD_CAMERA
 from cmfuot_ros.simulation.standard import CAMERA, SOURCES
 from cmfuot_ros.vision.camera import Camera
-from cmfuot_ros.vision.references import aim_camera, fit_camera
+from cmfuot_ros.vision.reference_points import aim_camera, fit_camera
 
 PHONE = Camera(4000, 3000, [[3100, 0, 2040], [0, 3100, 1470], [0, 0, 1]])
 POSE = Pose.look_at(CAMERA, [0.5, 0, 1.5])

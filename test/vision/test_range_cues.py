@@ -44,6 +44,25 @@ def test_depth_along_the_axis_becomes_range_along_the_ray():
     assert measured(BOX, depth=room())[1] > 2 * sigma  # the sound may come from within the body
 
 
+def test_a_wrong_unit_of_depth_is_doubted_and_the_setting_mends_it():
+    volume = {"search.lower": [0.3, -3, 0], "search.upper": [6, 3, 2]}
+    assert measured(BOX, volume, room())[2] == ""
+    warning = measured(BOX, volume, 5 * room())[2]
+    assert "outside the search volume" in warning and "range.depth_unit" in warning
+    metres, _, warning = measured(BOX, volume | {"range.depth_unit": 0.2}, 5 * room())
+    assert (metres, warning) == (pytest.approx(2 * SLANT), "")
+
+
+def test_a_cue_is_doubted_for_most_objects_outside_the_volume_and_not_for_a_passer_by():
+    def doubts(size):
+        values = {"search.lower": [1, -3, 0], "search.upper": [6, 3, 2], "range.sizes": [size]}
+        view = View(CAMERA, LEVEL, (person(3, 1), person(4, -1), person(9, 0)))
+        return " ".join(f.message for f in rays_from_views([view], Settings().updated(values))[1])
+
+    assert doubts("person=1.7") == ""
+    assert "check range.sizes" in doubts("person=5.6") and "range.sizes" in doubts("person=0.17")
+
+
 def test_depth_may_have_another_resolution():
     assert measured(BOX, depth=room()[::4, ::4])[0] == pytest.approx(2 * SLANT)
 
