@@ -170,7 +170,12 @@ class _Chooser:
                     f"has no CameraInfo for {seen}. Give the camera's calibration file as "
                     "camera.calibration, or its field of view as camera.fov_deg"
                 )
-        self._choose_depth(camera, depths, frame or self._frame(info), info or f"{_space(image or seen)}/camera_info")
+        self._choose_depth(
+            camera,
+            depths,
+            frame or self._frame(info),
+            info or f"{_space(image or seen)}/camera_info",
+        )
 
     def _choose_depth(self, camera: str, depths: list[str], frame: str, info: str) -> None:
         """Depth in the camera's `frame` is best. Other depth is registered by its CameraInfo."""
@@ -187,6 +192,14 @@ class _Chooser:
                 f"choose one, as in --topic {key}={depths[0]}"
             )
             self.doubts.append(Finding(key, "warning", message))
+
+    def _choose_covariance(self) -> str:
+        if topic := self.choose("", "covariance", self.fitting("covariance")):
+            # Those of another namespace may be another array's, unless there is no other array.
+            onsets, alone = self.fitting("onsets"), len(self.fitting("covariance")) == 1
+            beside = [t for t in onsets if _space(t) == _space(topic)]
+            self.choose("", "onsets", beside or (onsets if alone else []))
+        return topic
 
     def _checked(self, key: str, topic: str) -> str:
         name = next((name for name in self._types if name.lstrip("/") == topic.lstrip("/")), None)

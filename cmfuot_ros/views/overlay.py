@@ -56,7 +56,9 @@ def _draw_sources(canvas: Array, frame: Frame, view: View, zoom: Array, unit: fl
     shown = np.flatnonzero(((pixels >= 0) & (pixels < size)).all(axis=1))
     taken = [np.array([pixels[i] - 4 * radius, pixels[i] + 4 * radius]) for i in shown]
     for source, pixel in ((frame.sources[i], pixels[i]) for i in shown):
-        lines = [lettered(line, round(_LETTERS * unit)) for line in caption(source, frame.level_unit)]
+        lines = [
+            lettered(line, round(_LETTERS * unit)) for line in caption(source, frame.level_unit)
+        ]
         widest = max(line.shape[1] for line in lines)
         low, high = box = _free_place(pixel, (widest + 18 * unit, 42 * unit), taken, size, unit)
         taken.append(box)

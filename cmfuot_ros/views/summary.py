@@ -51,7 +51,9 @@ class Summary:
         self._keep_longest(_MOST_ROWS)
         rows = [["from (s)", "to (s)", "windows", *heading(self._first.level_unit)]]
         for _, row in sorted(self._rows.items()):
-            times = (f"{(stamp - self._first.stamp) / SECOND:.1f}" for stamp in (row.first, row.last))
+            times = (
+                f"{(stamp - self._first.stamp) / SECOND:.1f}" for stamp in (row.first, row.last)
+            )
             rows.append([*times, str(row.windows), *cells(row.best)])
         return rows
 

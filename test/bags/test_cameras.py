@@ -24,7 +24,10 @@ COLOUR = Camera(1280, 720, [[910, 0, 639.5], [0, 910, 359.5], [0, 0, 1]])
 WIDE = Camera(848, 480, [[425, 0, 423.5], [0, 425, 239.5], [0, 0, 1]])
 FISHEYE = Camera(512, 512, [[250, 0, 256], [0, 250, 256], [0, 0, 1]], (0.02, 0, 0, 0), "fisheye")
 EYE = Pose.look_at([0, 0, 1], [1, 0, 1])
-NEXT_TO_IT, ASIDE = Pose.look_at([0, 0.015, 1], [1, 0.015, 1]), Pose.look_at([0.2, 0.4, 1], [3, 0, 1])
+NEXT_TO_IT, ASIDE = (
+    Pose.look_at([0, 0.015, 1], [1, 0.015, 1]),
+    Pose.look_at([0.2, 0.4, 1], [3, 0, 1]),
+)
 THING = np.array([2.4, -1.2, 1.1])  # the middle of a panel 0.3 m square, before a wall at x = 5.4
 RANGE = np.linalg.norm(THING - EYE.translation)
 
@@ -130,6 +133,8 @@ def test_a_field_of_view_serves_an_uncalibrated_driver_with_an_error_that_covers
         seen(camera_info=bare)
     exact = seen()[0]
     for degrees, across, most in (77.8, "diagonal", 0.1), (70.2, "width", 0.1), (74, "diagonal", 2):
-        rays, warnings = seen({"camera.fov_deg": degrees, "camera.fov_across": across}, camera_info=bare)
+        rays, warnings = seen(
+            {"camera.fov_deg": degrees, "camera.fov_across": across}, camera_info=bare
+        )
         assert np.linalg.norm(rays.directions - exact.directions) < most * rays.sigmas[0]
         assert 5 < rays.sigmas[0] / exact.sigmas[0] < 25 and warnings == ""

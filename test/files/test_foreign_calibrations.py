@@ -33,7 +33,9 @@ TEXTS = SAMPLES | {
     "no directive": YML.replace("%YAML:1.0\n", ""),
     "a comment first": "# front\n" + YML,
     "no declaration": XML.partition("\n")[2],
-    "other names": stored(".xml", cameraMatrix=MATRIX, dist_coeffs=[*DISTORTION, 0], cameraResolution=[640, 480]),
+    "other names": stored(
+        ".xml", cameraMatrix=MATRIX, dist_coeffs=[*DISTORTION, 0], cameraResolution=[640, 480]
+    ),
     "short names": stored(".yml", K=MATRIX, D=[[*DISTORTION, 0]], imageSize=[640, 480]),
     "json": stored(".json", mtx=MATRIX, dist=[[*DISTORTION, 0]], size=[640, 480]),
     "many messages": "A message was lost!!!\n\ttotal count change:1\n---\n" + 3 * ECHO + ECHO[:150],

@@ -11,8 +11,8 @@ from frames import STAMP, frame_of, source, unranged, unseen
 
 from cmfuot_ros import Rays
 from cmfuot_ros.base.findings import Finding
-from cmfuot_ros.settings import Settings
 from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.settings import Settings
 from cmfuot_ros.views.report import Report
 
 MARKUP = "</script><b id=made>$x</b><!--&amp;"

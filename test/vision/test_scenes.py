@@ -124,7 +124,9 @@ def test_a_scene_s_depth_camera_is_registered(tmp_path):
     keys = {"depth_calibration": "lens.yaml", "depth_position": pose.translation}
     scene, mouth = robot_scene(tmp_path, 2.2, 0.6, CUES["float depth"] | keys)
     corners = lens.project(pose.inverse().apply([[2.2, 0.82, 1.75], [2.2, 0.38, 0]]))
-    depth = cv2.rectangle(np.full((240, 320), 7, np.float32), *corners.astype(int).tolist(), 2.2, -1)
+    depth = cv2.rectangle(
+        np.full((240, 320), 7, np.float32), *corners.astype(int).tolist(), 2.2, -1
+    )
     cv2.imwrite(str(tmp_path / "depth.tiff"), depth)
     assert misses(located(scene), [mouth]) < 0.11
 
