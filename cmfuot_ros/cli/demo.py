@@ -1,4 +1,4 @@
-"""`cmfuot demo`: the real nodes, in processes of their own, on the simulated standard scene."""
+"""`cmfuot demo`: the real nodes, in processes of their own, on a simulated scene."""
 
 from __future__ import annotations
 
@@ -9,18 +9,24 @@ import time
 from pathlib import Path
 
 from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.guard import claim
+from cmfuot_ros.cli.simulate import add_scene_argument
 from cmfuot_ros.settings.schema import Spec
+from cmfuot_ros.simulation.playable import playable
 
+_LEAST = 15.0
 _DURATION = Spec(
-    float, 15.0, "seconds to run from the first result (default: %(default)g)", within=(0, 1e6)
+    float,
+    None,
+    f"seconds to run from the first result (default: {_LEAST:g}, or all of a longer scene)",
+    within=(0, 1e6),
 )
 _PATIENCE = 600.0  # for the first result, since a slow machine compiles for minutes (s)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--duration", metavar="S", default=_DURATION.default, help=_DURATION.description
-    )
+    add_scene_argument(parser)
+    parser.add_argument("--duration", metavar="S", help=_DURATION.description)
     parser.add_argument(
         "--picture",
         type=Path,
@@ -34,24 +40,29 @@ def run(args: argparse.Namespace) -> int:
     from rich.live import Live
     from rich.text import Text
 
+    from cmfuot_ros.files.params import load_params
     from cmfuot_ros.nodes import processes
     from cmfuot_ros.nodes.audience import Audience
     from cmfuot_ros.nodes.listen import Listener
 
-    duration = _DURATION.parse("--duration", args.duration)
+    scene, duration = playable(args.scene), _DURATION.parse("--duration", args.duration)
+    if duration is None:
+        duration = max(_LEAST, scene.length)
     if not args.picture.parent.is_dir() or args.picture.is_dir():
         raise InputError(f"cannot write {args.picture}: name a file in a folder that exists")
+    claim(args.picture, "--picture")
+    settings = load_params(scene.config)
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: signals.append(number))
     processes.stay_on_this_machine()
 
     with Listener(processes.NAMESPACE) as listener, processes.Processes() as nodes:
-        audience = Audience(listener)
+        audience = Audience(listener, scene, settings)
         print("Starting four ROS 2 nodes: simulator, covariance, detector and fusion.", flush=True)
         for name in processes.DEMO_NODES:
             # While the others start, each node would warn that it waits for them.
-            nodes.start(name, [*processes.demo_arguments(), "--log-level", "error"])
+            nodes.start(name, [*processes.demo_arguments(args.scene), "--log-level", "error"])
         listener.spin(_PATIENCE, lambda: audience.results or signals or nodes.ended())
         end = time.monotonic() + duration
         with Live(auto_refresh=False) as live:

@@ -4,18 +4,34 @@ import argparse
 import shlex
 from pathlib import Path
 
-from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.writing import new_folder
 from cmfuot_ros.settings.schema import Spec
 from cmfuot_ros.simulation.drivers import LAYOUTS
+from cmfuot_ros.simulation.playable import SCENE_CHOICE, SCENES, playable
 
-_DURATION = Spec(float, 5.0, "the bag's length in seconds (default: %(default)g)", within=(1, 3600))
+_LEAST = 5.0
+_DURATION = Spec(
+    float,
+    None,
+    f"the bag's length in seconds (default: {_LEAST:g}, or all of a longer scene)",
+    within=(1, 3600),
+)
+
+
+def add_scene_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scene",
+        choices=SCENES,
+        default=SCENE_CHOICE.default,
+        help="loudspeakers before 32 microphones, or people before a ReSpeaker "
+        "(default: %(default)s)",
+    )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="FOLDER", help="a new or empty folder")
-    parser.add_argument(
-        "--duration", metavar="S", default=_DURATION.default, help=_DURATION.description
-    )
+    add_scene_argument(parser)
+    parser.add_argument("--duration", metavar="S", help=_DURATION.description)
     parser.add_argument(
         "--layout",
         choices=LAYOUTS,
@@ -26,18 +42,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from cmfuot_ros.simulation.samples import write_sample_bag, write_sample_scene
-    from cmfuot_ros.simulation.standard import SOURCES
 
-    duration, folder = _DURATION.parse("--duration", args.duration), args.folder
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} exists already, and is not overwritten: choose another name")
-    write_sample_bag(folder, duration, args.layout)
-    write_sample_scene(folder / "scene")
+    played, folder = playable(args.scene), args.folder
+    duration = _DURATION.parse("--duration", args.duration) or max(_LEAST, played.length)
+    with new_folder(folder, may_be_empty=True):
+        write_sample_bag(folder, duration, args.layout, played)
+        write_sample_scene(folder / "scene", played)
     bag, params, scene = (
         shlex.quote(str(folder / name)) for name in ("bag", "params.yaml", "scene/scene.yaml")
     )
-    print(f"Wrote {duration:g} s of four simulated loudspeakers, which stand at (m):")
-    for x, y, z in SOURCES:
-        print(f"  {x:6.3f} {y:6.3f} {z:6.3f}")
+    print(f"Wrote {duration:g} s of {played.title}, which stand at (m):")
+    for actor in played.actors:
+        line = "  {:6.3f} {:6.3f} {:6.3f}".format(*actor.position)
+        if played.has_turns:
+            turns = ", ".join(f"{start:g} to {end:g} s" for start, end in actor.turns)
+            line += f"  {actor.name}, {actor.label or 'out of view'}: talks {turns or 'never'}"
+        print(line)
     print(f"Find them with:\n  cmfuot replay {bag} --params {params}\n  cmfuot locate {scene}")
     return 0

@@ -11,28 +11,28 @@ from typing import Any
 import numpy as np
 
 from cmfuot_ros.base.findings import Finding
-from cmfuot_ros.base.resources import share_path
-from cmfuot_ros.files.params import load_params
 from cmfuot_ros.fusion.frames import SoundSource
+from cmfuot_ros.messages.common import stamp_of
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, decode_window
 from cmfuot_ros.messages.detections import DETECTION_TYPES, decode_detections
 from cmfuot_ros.messages.diagnostics import DIAGNOSTICS_TYPE, decode_findings
 from cmfuot_ros.messages.outputs import OUTPUTS
 from cmfuot_ros.nodes.listen import Listener
 from cmfuot_ros.nodes.roles import DIAGNOSTICS_TOPIC
-from cmfuot_ros.simulation.bag import sample_image
-from cmfuot_ros.simulation.images import STANDARD_CAMERA, STANDARD_POSE
-from cmfuot_ros.simulation.standard import SOURCES
+from cmfuot_ros.settings import Settings
+from cmfuot_ros.simulation.playable import Playable
+from cmfuot_ros.simulation.reviews import PlaceReview, TurnReview
 from cmfuot_ros.vision.detections import View
 
 
 class Audience:
-    def __init__(self, listener: Listener) -> None:
+    def __init__(self, listener: Listener, scene: Playable, settings: Settings) -> None:
         self.results = 0
+        self._scene, self._settings = scene, settings
+        self._review = (TurnReview if scene.has_turns else PlaceReview)(scene)
         self._arrivals: deque[float] = deque(maxlen=50)
-        self._complete = 0  # results with exactly the true number of sources
-        self._squares = self._errors = 0.0
         self._latest: dict[str, Any] = {}
+        self._shown: dict[str, Any] = {}  # the messages of the moment that the picture shows
         self._findings: dict[str, list[Finding]] = {}
         listener.subscribe("sources", OUTPUTS["sources"][0], self._on_sources)
         listener.subscribe("covariance", COVARIANCE_TYPE, self._keep("covariance"))
@@ -40,23 +40,11 @@ class Audience:
         listener.subscribe(DIAGNOSTICS_TOPIC, DIAGNOSTICS_TYPE, self._on_diagnostics)
 
     def summary(self) -> str:
-        """The latest sources with their errors, and the run so far."""
-        message = self._latest["sources"]
-        lines = [f" id   x (m)   y (m)   z (m)  error (cm)  {message.level_unit:>6}  object"]
-        for source in message.sources:
-            x, y, z = _xyz(source.position)
-            lines.append(
-                f"{source.id:3} {x:7.3f} {y:7.3f} {z:7.3f} {100 * _error(source):11.2f} "
-                f"{source.level_db:7.1f}  {source.label if source.seen else '(unseen)'}"
-            )
+        """The latest sources beside the truth, and the run so far."""
         span = self._arrivals[-1] - self._arrivals[0]
         rate = f" at {(len(self._arrivals) - 1) / span:.1f} Hz" if span else ""
-        rms = np.sqrt(self._squares / self._errors) if self._errors else np.nan
-        lines.append(
-            f"{self.results} results{rate}, {self._complete} with exactly {len(SOURCES)} sources; "
-            f"RMS error {100 * rms:.2f} cm"
-        )
-        return "\n".join(lines)
+        table = self._review.table(self._latest["sources"].level_unit)
+        return "\n".join([*table, f"{self.results} results{rate}, {self._review.verdict()}"])
 
     def troubles(self) -> list[str]:
         """What the nodes last complained of."""
@@ -68,22 +56,23 @@ class Audience:
         ]
 
     def save_picture(self, path: Path) -> bool:
-        """Draw the last sources that were published, if any were."""
+        """Draw the last sources that were published, if any were; of turns, a lively moment."""
         from cmfuot_ros.pipeline.frame import locate_frame
         from cmfuot_ros.views.picture import save_picture
+        from cmfuot_ros.views.turns import save_turns
 
-        if not {"sources", "covariance", "detections"} <= self._latest.keys():
+        if not (shown := self._shown):
             return False
-        # No message holds the rays and the plan as numbers, so the last window is solved again.
-        detections = decode_detections(self._latest["detections"]).detections
-        frame, _ = locate_frame(
-            decode_window(self._latest["covariance"]),
-            [View(STANDARD_CAMERA, STANDARD_POSE, detections)],
-            load_params(share_path("config/demo.yaml")),
-        )
-        ids = [detection.id for detection in detections]
-        sources = tuple(_source(one, ids) for one in self._latest["sources"].sources)
-        save_picture(path, replace(frame, sources=sources), SOURCES, sample_image())
+        # No message holds the rays and the plan as numbers, so the window is solved again.
+        scene, detections = self._scene, decode_detections(shown["detections"]).detections
+        view = View(scene.camera, scene.pose, detections)
+        frame, _ = locate_frame(decode_window(shown["covariance"]), [view], self._settings)
+        frame = replace(frame, sources=_sources(shown))
+        moment = scene.time(stamp_of(shown["sources"].header.stamp))
+        if isinstance(self._review, TurnReview):
+            save_turns(path, frame, scene.image(moment), moment, self._review.rows())
+        else:
+            save_picture(path, frame, self._review.truth, scene.image(moment))
         return True
 
     def _keep(self, topic: str) -> Any:
@@ -93,9 +82,12 @@ class Audience:
         self._latest["sources"] = message
         self._arrivals.append(time.monotonic())
         self.results += 1
-        self._complete += len(message.sources) == len(SOURCES)
-        self._squares += sum(_error(source) ** 2 for source in message.sources)
-        self._errors += len(message.sources)
+        self._review.add(stamp_of(message.header.stamp), _sources(self._latest))
+        if {"covariance", "detections"} <= self._latest.keys() and (
+            not (self._scene.has_turns and self._shown)
+            or _liveliness(message) >= _liveliness(self._shown["sources"])
+        ):
+            self._shown = dict(self._latest)
 
     def _on_diagnostics(self, message: Any) -> None:
         if findings := decode_findings(message):
@@ -106,8 +98,15 @@ def _xyz(point: Any) -> Any:
     return np.array([point.x, point.y, point.z])
 
 
-def _error(source: Any) -> float:
-    return float(np.linalg.norm(SOURCES - _xyz(source.position), axis=1).min())
+def _liveliness(message: Any) -> int:
+    """Two talkers make the picture. More are likelier a slip than a better one."""
+    return min(len(message.sources), 2)
+
+
+def _sources(messages: dict[str, Any]) -> tuple[SoundSource, ...]:
+    found = messages["detections"].detections if "detections" in messages else ()
+    ids = [detection.id for detection in found]
+    return tuple(_source(one, ids) for one in messages["sources"].sources)
 
 
 def _source(message: Any, detection_ids: list[str]) -> SoundSource:

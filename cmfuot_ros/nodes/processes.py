@@ -10,8 +10,8 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from cmfuot_ros.base.resources import share_path
 from cmfuot_ros.nodes.roles import NODES
+from cmfuot_ros.simulation.playable import SCENE_CHOICE, playable
 
 NAMESPACE = "/cmfuot"
 DEMO_NODES = ("simulator", *NODES)
@@ -27,10 +27,11 @@ def stay_on_this_machine() -> None:
         os.environ.pop(name, None)
 
 
-def demo_arguments() -> list[str]:
-    """The ROS arguments that demo.launch.py gives to every node."""
+def demo_arguments(scene: str = SCENE_CHOICE.default) -> list[str]:
+    """The ROS arguments that demo.launch.py gives to the nodes."""
     return [
-        *("--params-file", str(share_path("config/demo.yaml"))),
+        *("--params-file", str(playable(scene).config)),
+        *("-p", f"simulator:scene:={scene}"),
         *("-r", "/tf:=tf", "-r", "/tf_static:=tf_static"),
     ]
 

@@ -1,7 +1,6 @@
-"""The standard scene as the messages that a robot would have recorded."""
+"""A scene as the messages that a robot would have published and recorded."""
 
 from collections.abc import Iterator
-from functools import cache
 
 from cmfuot_ros.acoustics.windows import AudioBlock
 from cmfuot_ros.base.arrays import Array
@@ -13,46 +12,55 @@ from cmfuot_ros.messages.common import Fields, header
 from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, encode_compressed
 from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
 from cmfuot_ros.simulation.drivers import LAYOUTS, audio_info, audio_message
-from cmfuot_ros.simulation.images import STANDARD_CAMERA, STANDARD_POSE, render
-from cmfuot_ros.simulation.sound import standard_sound
-from cmfuot_ros.simulation.standard import SOURCES
+from cmfuot_ros.simulation.loudspeakers import RATE, sample_image, sample_sound  # noqa: F401
+from cmfuot_ros.simulation.playable import ARRAY_FRAME, CAMERA_FRAME, Playable, playable
 
 START = 1_750_000_000 * SECOND
-RATE = 48000
-# Names that no robot has, so that playing the bag moves none of its frames.
-ARRAY_FRAME, CAMERA_FRAME = "simulated_array", "simulated_camera"
-_BLOCKS = 50  # a second
+BLOCK = SECOND // 50  # of audio
 
 
-@cache
-def sample_sound() -> Array:
-    """Two seconds, which loop without a click."""
-    return standard_sound(2.0, RATE)
+class Sensors:
+    """What a scene's microphones, camera and TF give at any stamp."""
 
+    def __init__(self, scene: Playable) -> None:
+        self._scene, self._sound = scene, scene.sound()
+        self._image: Array | None = None
+        self._jpeg: Fields = {}
+        self.audio_info = audio_info(self._sound.shape[1], scene.rate)
 
-@cache
-def sample_image() -> Array:
-    return render(STANDARD_CAMERA, STANDARD_POSE, SOURCES)
+    def block(self, stamp: int) -> AudioBlock:
+        """The sound from `stamp`, a multiple of `BLOCK`."""
+        rate = self._scene.rate
+        samples = self._sound[round(self._scene.time(stamp) * rate) :][: rate * BLOCK // SECOND]
+        return AudioBlock(samples, rate, stamp, ARRAY_FRAME)
+
+    def image(self, stamp: int) -> Fields:
+        if (image := self._scene.image(self._scene.time(stamp))) is not self._image:
+            self._image, self._jpeg = image, encode_compressed(image, stamp, CAMERA_FRAME)
+        return self._jpeg | {"header": header(stamp, CAMERA_FRAME)}
+
+    def camera_info(self, stamp: int) -> Fields:
+        return encode_camera(self._scene.camera, stamp, CAMERA_FRAME)
+
+    def mounts(self, stamp: int) -> Fields:
+        poses = {ARRAY_FRAME: Pose(), CAMERA_FRAME: self._scene.pose}
+        return encode_transforms(("map", frame, stamp, pose) for frame, pose in poses.items())
 
 
 def sample_messages(
-    duration: float, layout: str = "AudioDataStamped"
+    duration: float, layout: str = "AudioDataStamped", scene: Playable | None = None
 ) -> Iterator[tuple[str, str, int, Fields]]:
     """Each message's topic, type, time of arrival and fields. The camera runs at 10 Hz."""
-    sound, size, kind = sample_sound(), RATE // _BLOCKS, LAYOUTS[layout]
-    jpeg = encode_compressed(sample_image(), START, CAMERA_FRAME)
-    mounts = [("map", ARRAY_FRAME, START, Pose()), ("map", CAMERA_FRAME, START, STANDARD_POSE)]
-    for index in range(round(duration * _BLOCKS)):
-        now = START + index * SECOND // _BLOCKS
+    scene = scene or playable()
+    sensors, kind = Sensors(scene), LAYOUTS[layout]
+    start = START - round(scene.time(START) * SECOND)
+    for now in range(start, start + round(duration * SECOND / BLOCK) * BLOCK, BLOCK):
         # Repeated, since a player may start before its listeners do, or some way into the bag.
-        if index % _BLOCKS == 0:
-            yield "/tf_static", TF_TYPES[0], now, encode_transforms(mounts)
-        if index % (_BLOCKS // 10) == 0:
+        if (now - start) % SECOND == 0:
+            yield "/tf_static", TF_TYPES[0], now, sensors.mounts(start)
+        if (now - start) % (SECOND // 10) == 0:
             if kind in BARE_AUDIO_TYPES:
-                yield "/cmfuot/audio_info", AUDIO_INFO_TYPE, now, audio_info(sound.shape[1], RATE)
-            info = encode_camera(STANDARD_CAMERA, now, CAMERA_FRAME)
-            yield "/cmfuot/camera_info", CAMERA_INFO_TYPE, now, info
-            image = jpeg | {"header": header(now, CAMERA_FRAME)}
-            yield "/cmfuot/image/compressed", COMPRESSED_IMAGE_TYPE, now, image
-        block = AudioBlock(sound[index * size % len(sound) :][:size], RATE, now, ARRAY_FRAME)
-        yield "/cmfuot/audio", kind, now + SECOND // _BLOCKS, audio_message(block, layout)
+                yield "/cmfuot/audio_info", AUDIO_INFO_TYPE, now, sensors.audio_info
+            yield "/cmfuot/camera_info", CAMERA_INFO_TYPE, now, sensors.camera_info(now)
+            yield "/cmfuot/image/compressed", COMPRESSED_IMAGE_TYPE, now, sensors.image(now)
+        yield "/cmfuot/audio", kind, now + BLOCK, audio_message(sensors.block(now), layout)

@@ -112,10 +112,14 @@ def _front(number: int) -> Array:
             centre = (x, y + round(drop * _TEXELS))
             cv2.circle(face, centre, round(share * radius * _TEXELS), (grey + 6, grey, grey), -1)
     half = round(_MARKER_SIDE * _TEXELS / 2)
-    draw = getattr(cv2.aruco, "generateImageMarker", None) or cv2.aruco.drawMarker  # type: ignore[attr-defined]
-    marker = draw(aruco_dictionary("DICT_4X4_50"), int(number), 2 * half)
-    face[y - half : y + half, x - half : x + half] = marker.clip(20, 243)[..., None]
+    face[y - half : y + half, x - half : x + half] = marker_image(number, 2 * half)[..., None]
     return face
+
+
+def marker_image(number: int, side: int) -> Array:
+    """A printed marker of DICT_4X4_50, in grey levels."""
+    draw = getattr(cv2.aruco, "generateImageMarker", None) or cv2.aruco.drawMarker  # type: ignore[attr-defined]
+    return draw(aruco_dictionary("DICT_4X4_50"), int(number), side).clip(20, 243)
 
 
 @lru_cache(maxsize=4)
