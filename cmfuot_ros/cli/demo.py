@@ -62,7 +62,8 @@ def run(args: argparse.Namespace) -> int:
         print("Starting four ROS 2 nodes: simulator, covariance, detector and fusion.", flush=True)
         for name in processes.DEMO_NODES:
             # While the others start, each node would warn that it waits for them.
-            nodes.start(name, [*processes.demo_arguments(args.scene), "--log-level", "error"])
+            arguments = [*processes.demo_arguments(args.scene), "--log-level", "error"]
+            nodes.start(name, arguments + ["-p", f"scene:={args.scene}"] * (name == "simulator"))
         listener.spin(_PATIENCE, lambda: audience.results or signals or nodes.ended())
         end = time.monotonic() + duration
         with Live(auto_refresh=False) as live:

@@ -28,10 +28,9 @@ def stay_on_this_machine() -> None:
 
 
 def demo_arguments(scene: str = SCENE_CHOICE.default) -> list[str]:
-    """The ROS arguments that demo.launch.py gives to the nodes."""
+    """The ROS arguments that demo.launch.py gives to every node."""
     return [
         *("--params-file", str(playable(scene).config)),
-        *("-p", f"simulator:scene:={scene}"),
         *("-r", "/tf:=tf", "-r", "/tf_static:=tf_static"),
     ]
 

@@ -84,7 +84,7 @@ class TurnReview:
             self._history.popleft()
 
     def table(self, unit: str) -> list[str]:
-        lines = [f"person  bearing  truth    heard as    bearing  {unit:>6}  heard in turn  ids"]
+        lines = [f"person     bearing  truth   heard as    bearing  {unit:>6}  of turns  ids"]
         for actor in self._scene.actors:
             heard = ""
             if source := self._latest.get(actor):
@@ -92,10 +92,9 @@ class TurnReview:
                 heard = f"{name:<11} {_bearing(source):6.0f}°  {source.level_db:6.1f}"
             share = f"{self.heard[actor] / self.due[actor]:.0%}" if self.due[actor] else "-"
             lines.append(
-                f"{actor.name:<6}  {_bearing(actor):6.0f}°  "
-                f"{'talks' if actor in self._talking else 'silent':<7}  {heard:<27}  {share:>13}  "
-                + " ".join(map(str, list(self.ids[actor])[-5:]))
-                + ("" if actor.label else " (out of view)")
+                f"{_name(actor):<9}  {_bearing(actor):6.0f}°  "
+                f"{'talks' if actor in self._talking else 'silent':<6}  {heard:<27}  {share:>8}  "
+                + " ".join(map(str, list(self.ids[actor])[-3:]))
             )
         return lines
 
@@ -109,10 +108,7 @@ class TurnReview:
         def heard(actor: Actor | None) -> list[tuple[float, int]]:
             return sorted((self._scene.time(at), n) for at, who, n in self._history if who is actor)
 
-        rows = [
-            Row(one.name + ("" if one.label else ", hidden"), one.position, one.turns, heard(one))
-            for one in self._scene.actors
-        ]
+        rows = [Row(_name(one), one.position, one.turns, heard(one)) for one in self._scene.actors]
         return [*rows, Row("nobody", None, (), heard(None))]
 
     def _in_turn(self, stamp: int, margin: float) -> list[Actor]:
@@ -132,6 +128,10 @@ class TurnReview:
         }
         nearest = min(gaps, key=gaps.__getitem__)
         return nearest if gaps[nearest] <= _NEAR else None
+
+
+def _name(actor: Actor) -> str:
+    return actor.name if actor.label else f"{actor.name}, hidden"
 
 
 def _bearing(one: Actor | SoundSource) -> float:

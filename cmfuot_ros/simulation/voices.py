@@ -50,7 +50,8 @@ class Voice:
         hiss *= 10 ** (level / 20) / hiss.std() * _envelope(len(hiss), 0.3, 0.4)
 
         count = round(rng.uniform(0.09, 0.22) * rate)
-        pitch = self.pitch * fall * np.linspace(*rng.uniform(0.93, 1.07, 2), count)
+        first, last = self.pitch * fall * rng.uniform(0.93, 1.07, 2)
+        pitch = np.linspace(first, last, count)
         phase = np.cumsum(pitch * rng.normal(1, 0.05, count)) / rate % 1
         # The glottis opens slowly and shuts at once; the lips radiate the flow's derivative.
         opening = phase / 0.6

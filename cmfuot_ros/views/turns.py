@@ -72,7 +72,8 @@ def _from_above(axes: Axes, frame: Frame, rows: Sequence[Row]) -> None:
         axes.plot([board[1], end[1]], [board[0], end[0]], style, color=_HEARD)
         name(f"#{source.id}", board + 0.6 * (end - board), 6, _INK)
     axes.set(title="From above, in metres. Dashed: a direction with no range")
-    axes.margins(0.15)
+    axes.update_datalim([(board[1], board[0] + reach) for reach in (-0.4, 2.8)])
+    axes.margins(0.12, 0.02)
     axes.set_aspect("equal", adjustable="datalim")
     axes.invert_xaxis()  # y points to the left
 

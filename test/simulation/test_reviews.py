@@ -20,10 +20,10 @@ def test_a_review_counts_who_is_heard_in_turn_and_what_is_false(tmp_path):
     assert (review.heard[A], review.due[A], review.heard[B], review.due[B]) == (2, 3, 0, 1)
     assert (review.ids[A], review.ids[C], review.ids[E], review.false) == ({0: 2}, {}, {7: 1}, 2)
     assert review.verdict() == "talkers heard in 50% of their turns; false sources: 2"
-    assert review.table("dBFS")[-1].split()[:6] == ["E", "-70°", "talks", "#7", "unseen", "-70°"]
+    assert review.table("dBFS")[-1].split()[2:7] == ["-70°", "talks", "#7", "unseen", "-70°"]
 
     rows = review.rows()  # of the last loop alone
     assert [list(row.heard) for row in rows] == [[(9, 0)], [], [], [], [(9, 7)], []]
-    frame = frame_of(on_a, hidden, camera=SCENE.camera, pose=SCENE.pose)
+    frame = frame_of(on_a, hidden)
     save_turns(tmp_path / "turns.png", frame, SCENE.image(9), 9, rows)
     assert cv2.imread(str(tmp_path / "turns.png")).std() > 10
