@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class MicArray:
     channels: tuple[int, ...]
     name: str
     note: str = ""  # what the owner of this board needs to know
+    doubt: str = ""  # what its file leaves unsure
 
     def __post_init__(self) -> None:
         positions = checked(f"the positions of {self.name}", self.positions, (None, 3))
@@ -55,6 +56,10 @@ class MicArray:
         with np.errstate(over="ignore"):
             return float(np.linalg.norm(self.positions[:, None] - self.positions, axis=2).max())
 
+    def mirrored(self, axis: str) -> MicArray:
+        """The array with `axis`, "x", "y" or "z", reversed about its centre; as it is for ""."""
+        return replace(self, positions=reflected(self.positions, axis)) if axis else self
+
     def finding(self) -> Finding:
         """The array's size, flagged if its units are in doubt."""
         aperture = self.aperture
@@ -62,4 +67,12 @@ class MicArray:
         values = (("aperture (m)", f"{aperture:.3g}"),)
         if not _USUAL[0] <= aperture <= _USUAL[1]:
             return Finding("array", "warning", f"{text}, which is unusual: {_UNITS}", values)
+        if self.doubt:
+            return Finding("array", "warning", f"{text}. {self.doubt}", values)
         return Finding("array", "ok", f"{text}. {self.note}" if self.note else text, values)
+
+
+def reflected(mics: Array, axis: str, points: Array | None = None) -> Array:
+    """`points` (N, 3), or else the microphones, with `axis` reversed about the array's centre."""
+    points = mics if points is None else points
+    return np.where([name == axis for name in "xyz"], 2 * mics.mean(axis=0) - points, points)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cmfuot_ros.acoustics.alignment import Aligner, channel_timing
 from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.stft import MAIN_LOBE, Framer, automatic_size
 from cmfuot_ros.acoustics.windows import AudioBlock
@@ -23,6 +24,7 @@ class Layout:
         self.array = replace(array, channels=settings.array.channels or array.channels)
         self.settings = settings
         self.gains = channel_gains(settings.array, len(array.channels))
+        channel_timing(settings.array, len(array.channels))  # which checks them
         self.frame_id = settings.array.frame or block.frame_id
         self.rate, self._width = block.rate, block.samples.shape[1]
         if self._width <= max(self.array.channels):
@@ -55,6 +57,9 @@ class Layout:
         """Whether `block` has the format that this layout was made for."""
         found = (block.rate, block.samples.shape[1], self.settings.array.frame or block.frame_id)
         return found == (self.rate, self._width, self.frame_id)
+
+    def aligner(self) -> Aligner:
+        return Aligner(self.settings.array, self.array.channels, self.rate)
 
     def framer(self) -> Framer:
         return Framer(self.size, self.bins, self.array.channels)

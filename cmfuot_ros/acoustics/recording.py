@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from cmfuot_ros.acoustics.alignment import at_actual_rate
 from cmfuot_ros.acoustics.analysis import channel_finding, make_window
 from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.covariance import Covariance
+from cmfuot_ros.acoustics.cross_sums import CrossSums
 from cmfuot_ros.acoustics.health import find_faults
 from cmfuot_ros.acoustics.layout import Layout
-from cmfuot_ros.acoustics.stft import Tally, cross_spectra
+from cmfuot_ros.acoustics.stft import Tally
 from cmfuot_ros.acoustics.windows import AudioBlock, Window
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
@@ -27,12 +29,12 @@ def whole_window(
 ) -> tuple[Window, list[Finding]]:
     """One window over all of a recording, and the state of its array, channels and band."""
     layout, start, tally, sums = _summed(blocks, array, settings, "the recording")
-    faults = find_faults(tally, sums.__getitem__, array.positions, layout.gains)
+    faults = find_faults(tally, sums.at, array.positions, layout.gains)
     channels = channel_finding(layout.array, tally, faults, settings.array.drop_bad_channels)
     if channels.level == "error":
         raise InputError(channels.message)
     stamp = start + layout.span(tally.frames) * SECOND // (2 * layout.rate)
-    window, band = make_window(layout, tally, sums.__getitem__, faults, stamp)
+    window, band = make_window(layout, tally, sums.at, faults, stamp)
     findings = [*layout.findings(), channels, band]
     if tally.frames < _FEW_FRAMES:
         text = (
@@ -48,9 +50,9 @@ class Background:
 
     def __init__(self, blocks: Iterable[AudioBlock], array: MicArray, settings: Settings) -> None:
         everything = replace(settings, band=(0.0, np.inf))  # the band can be set while running
-        self._layout, _, tally, sums = _summed(blocks, array, everything, "the background")
+        self._layout, _, tally, self._sums = _summed(blocks, array, everything, "the background")
         gains = self._layout.gains
-        self._matrices = (sums * (np.outer(gains, gains) / tally.frames)).astype(np.complex64)
+        self._scales = np.outer(gains, gains) / tally.frames
         self._snapshots = tally.snapshots(np.arange(len(gains)))
 
     def matching(self, window: Window) -> Covariance:
@@ -71,29 +73,29 @@ class Background:
             )
         mics = [known.index(channel) for channel in window.channels]
         bins = np.rint(frequencies / layout.spacing).astype(int) - layout.bins.start
-        matrices = self._matrices[np.ix_(bins.clip(0, len(layout.bins) - 1), mics, mics)]
-        return Covariance(matrices, frequencies, self._snapshots)
+        matrices = self._sums.at(bins.clip(0, len(layout.bins) - 1)) * self._scales
+        return Covariance(matrices[:, mics][:, :, mics], frequencies, self._snapshots)
 
 
 def _summed(
     blocks: Iterable[AudioBlock], array: MicArray, settings: Settings, what: str
-) -> tuple[Layout, int, Tally, Array]:
-    """A recording's layout, first stamp and tally, and its (B, K, K) sums of x xᴴ."""
+) -> tuple[Layout, int, Tally, CrossSums]:
+    """A recording's layout, first stamp and tally, and its sums of x xᴴ."""
     layout = tally = None
     batch: list[Array] = []
     samples = 0
-    for block in blocks:
+    for block in (at_actual_rate(given, settings) for given in blocks):
         if layout is None:
             layout, start = Layout(array, settings, block), block.stamp
-            framer = layout.framer()
-            sums = np.zeros((len(layout.bins), len(array.channels), len(array.channels)), complex)
+            aligner, framer = layout.aligner(), layout.framer()
+            sums = CrossSums(len(layout.bins), len(array.channels))
         if not layout.fits(block):
             raise InputError(f"{what} changes its sample rate or channels part of the way through")
         samples += len(block.samples)
-        if frames := framer.push(block.samples):
+        if frames := framer.push(aligner.push(block.samples)):
             tally = Tally.of(frames) if tally is None else tally.plus(Tally.of(frames))
             if sum(map(len, batch)) >= _BATCH:
-                sums += cross_spectra(np.concatenate(batch))
+                sums.add(np.concatenate(batch))
                 batch.clear()
             batch.append(frames.spectra)
     if layout is None:
@@ -102,4 +104,5 @@ def _summed(
         raise InputError(
             f"{what} is too short: it has {samples} samples, and one frame takes {layout.size}"
         )
-    return layout, start, tally, sums + cross_spectra(np.concatenate(batch))
+    sums.add(np.concatenate(batch))
+    return layout, start, tally, sums

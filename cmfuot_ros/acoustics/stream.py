@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from cmfuot_ros.acoustics.alignment import at_actual_rate
 from cmfuot_ros.acoustics.analysis import channel_finding, make_window
 from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.clock import Pace, SampleClock
@@ -23,7 +25,6 @@ from cmfuot_ros.settings import Settings
 _RECOVERY = 1.0  # a faulty channel is taken back once it has been healthy for this long (s)
 _REMEMBERED = 5.0  # a break in the audio is reported for this long (s)
 _BATCH = 8192  # samples to transform at once: fewer cost calls, and more leave the cache
-_OFF_PACE = 0.04  # above what jitter explains, and below 44.1 kHz taken for 48
 
 
 class CovarianceStream:
@@ -45,7 +46,7 @@ class CovarianceStream:
         """
         if not len(block.samples):
             return []
-        self._last = block
+        block = self._last = at_actual_rate(block, self._settings)
         stamp = block.stamp + round(self._settings.input.time_offset * SECOND)
         if self._run and not self._run.layout.fits(block):
             self._run, self._break, self._pace = None, "its format changed", Pace()
@@ -81,15 +82,12 @@ class CovarianceStream:
         if run is None:
             return [self._array.finding()]
         heard = run.clock.samples / run.layout.rate
-        if abs(excess := self._pace.excess) > _OFF_PACE:
-            text = (
-                f"{abs(excess):.0%} {'more' if excess > 0 else 'fewer'} samples come than the "
-                f"audio's stamps span: blocks are {'repeated' if excess > 0 else 'lost'}, or its "
-                f"sample rate, {run.layout.rate} Hz, or channel count is wrong"
-            )
-            state = Finding("stream", "warning", text)
-        elif self._break and heard < _REMEMBERED:
-            state = Finding("stream", "warning", f"the audio was restarted: {self._break}")
+        restart = self._break and heard < _REMEMBERED and f"the audio was restarted: {self._break}"
+        if state := self._pace.finding(run.layout.rate):
+            if restart and not self._pace.wrong_rate:
+                state = replace(state, message=f"{restart}; {state.message}")
+        elif restart:
+            state = Finding("stream", "warning", restart)
         elif not run.findings:
             text = (
                 f"only {heard:.2f} s of audio has come, which is too short for "
@@ -110,7 +108,7 @@ class _Run:
         self.clock = SampleClock(layout.rate, stamp)
         self.findings: list[Finding] = []
         window = layout.settings.window
-        self._framer = layout.framer()
+        self._aligner, self._framer = layout.aligner(), layout.framer()
         # Windows that share most of their sound would only repeat the verdict on the channels.
         self._check_every = math.ceil(min(window.duration / 2, 0.5) * window.rate)
         self._hysteresis = Hysteresis(math.ceil(_RECOVERY * window.rate / self._check_every))
@@ -129,6 +127,7 @@ class _Run:
 
     def push(self, samples: Array, stamp: int) -> Iterator[Window]:
         self.clock.add(stamp, len(samples))
+        samples = self._aligner.push(samples)
         for start in range(0, len(samples), _BATCH):
             least = min(self._due - self._frames, _BATCH // self.layout.hop)
             if frames := self._framer.push(samples[start : start + _BATCH], max(least, 1)):

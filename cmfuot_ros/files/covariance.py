@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cmfuot_ros.acoustics.alignment import aligned_matrices
 from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.acoustics.layout import channel_gains
@@ -64,6 +65,7 @@ def covariance_window(
         )
     gains = channel_gains(settings.array, len(channels))
     matrices = covariance.matrices[np.ix_(bins, channels, channels)] * np.outer(gains, gains)
+    matrices = aligned_matrices(matrices, frequencies[bins], settings.array)
     powers = np.einsum("fkk->k", matrices).real
     live = (powers >= 1e-4 * np.median(powers)) | (not settings.array.drop_bad_channels)
     findings = [array.finding()]

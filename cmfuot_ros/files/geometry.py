@@ -27,7 +27,9 @@ def load_array(settings: ArraySettings) -> MicArray:
     if not name:
         raise InputError(f"array.geometry is not set: give a geometry file, or one of {presets}")
     if preset := PRESETS.get(name.lower()):
-        return replace(preset, channels=settings.channels or preset.channels)
+        return replace(preset, channels=settings.channels or preset.channels).mirrored(
+            settings.mirror
+        )
     if not Path(name).suffix and not os.path.exists(name):
         near = difflib.get_close_matches(Path(name).name.lower(), PRESETS, n=1)
         hint = f"did you mean {near[0]!r}?" if near else f"the presets are {presets}"
@@ -46,7 +48,7 @@ def load_array(settings: ArraySettings) -> MicArray:
         for index, position in enumerate(map(tuple, positions)):
             if (first := firsts.setdefault(position, index)) != index:
                 raise InputError(f"microphones {first} and {index} (from 0) have the same position")
-        return array
+        return array.mirrored(settings.mirror)
 
 
 def _read(file: Path) -> Table:

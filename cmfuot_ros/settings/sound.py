@@ -30,6 +30,18 @@ class ArraySettings:
     drop_bad_channels: bool = setting(
         bool, True, "Leave out dead, clipped, duplicated and hissing channels.", live=True
     )
+    polarity: tuple[int, ...] = setting(
+        int, (), "For each microphone 1, or -1 if its signal is inverted.", within=(-1, 1)
+    )
+    delays: tuple[float, ...] = setting(
+        float, (), "How late each microphone's channel is (s). It is taken out.", within=(-1, 1)
+    )
+    mirror: str = setting(
+        str,
+        "",
+        "An axis of the geometry to reverse, about the array's centre.",
+        choices=("", "x", "y", "z"),
+    )
 
 
 @dataclass(frozen=True)
@@ -45,6 +57,9 @@ class InputSettings:
     )
     time_offset: float = setting(
         float, 0.0, "Added to the audio's stamps (s).", within=(-1e10, 1e10)
+    )
+    actual_rate: int | None = setting(
+        int, None, "The sample rate of audio that declares a wrong one (Hz).", within=(1000, 10**6)
     )
 
 

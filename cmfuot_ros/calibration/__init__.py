@@ -1,0 +1,1 @@
+"""What the sound itself says of the array: which fault of the rig explains a poor fit."""
