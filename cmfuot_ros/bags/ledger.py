@@ -1,4 +1,4 @@
-"""The health of a whole bag, from the findings of its moments."""
+"""The health of a whole recording, from the findings of its moments."""
 
 from __future__ import annotations
 
@@ -14,22 +14,23 @@ _MOST_CAUSES = 5  # of one subject
 @dataclass
 class _Fault:
     finding: Finding
-    first: float | None  # seconds into the bag; None for what holds throughout
+    first: float | None  # seconds into the recording; None for what holds throughout
     last: float | None
 
-    def dated(self) -> Finding:
+    def dated(self, noun: str) -> Finding:
         if self.first is None or self.last is None:
             return self.finding
         when = f"at {self.first:.1f} s"
         if self.last > self.first + 0.05:
             when = f"from {self.first:.1f} to {self.last:.1f} s"
-        return replace(self.finding, message=f"{self.finding.message} ({when} into the bag)")
+        return replace(self.finding, message=f"{self.finding.message} ({when} into the {noun})")
 
 
 class Ledger:
     """Keeps each distinct fault once, and calls `announce` when it first shows."""
 
     def __init__(self, announce: Callable[[Finding], None] = lambda _: None) -> None:
+        self.noun = "bag"  # what times are counted into
         self._announce = announce
         self._healthy: dict[str, Finding] = {}
         self._faults: dict[str, dict[object, _Fault]] = {}
@@ -46,12 +47,13 @@ class Ledger:
                 faults[cause].last = seconds
             elif sum(old.finding.level == finding.level for old in faults.values()) < _MOST_CAUSES:
                 faults[cause] = _Fault(finding, seconds, seconds)
-                self._announce(faults[cause].dated())
+                self._announce(faults[cause].dated(self.noun))
 
     def findings(self) -> list[Finding]:
         """Every fault with its times, and the last state of each subject that had none."""
         return [
             finding
             for subject, faults in self._faults.items()
-            for finding in [fault.dated() for fault in faults.values()] or [self._healthy[subject]]
+            for finding in [fault.dated(self.noun) for fault in faults.values()]
+            or [self._healthy[subject]]
         ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from cmfuot_ros.acoustics.windows import Window
 from cmfuot_ros.bags.inputs import input_name
@@ -12,7 +13,8 @@ from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, encode_camera
-from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, encode_window
+from cmfuot_ros.messages.common import header, stamp_of
+from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, decode_window, encode_window
 from cmfuot_ros.messages.detections import DETECTION_TYPES, encode_detections
 from cmfuot_ros.messages.diagnostics import DIAGNOSTICS_TYPE, encode_findings
 from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, encode_compressed
@@ -48,6 +50,14 @@ class OutputBag(Listener):
         if window.onsets is not None:
             self._write(_topic("", "onsets"), ONSETS_TYPE, now, encode_onsets(window))
         self._write(_topic("", "covariance"), COVARIANCE_TYPE, now, encode_window(window))
+
+    def add_onsets(self, msg: Any, now: int) -> None:
+        cells = ("times", "frequencies", "levels", "rises", "real", "imag")
+        fields = {name: getattr(msg, name) for name in cells} | {
+            "header": header(stamp_of(msg.header.stamp), msg.header.frame_id),
+            "steady": [encode_window(decode_window(one)) for one in msg.steady],
+        }
+        self._write(_topic("", "onsets"), ONSETS_TYPE, now, fields)
 
     def add_detections(self, name: str, found: DetectionSet, now: int) -> None:
         self._frames.setdefault(name, found.frame_id)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -118,22 +118,27 @@ def new_folder(path: Path, may_be_empty: bool = False) -> Iterator[None]:
         there = may_be_empty and path.is_dir() and not any(path.iterdir())
         if not there:
             refuse_to_overwrite(path)
-        with removed_on_failure(path, BaseException):
+        with removed_on_failure(path):
             path.mkdir(parents=True, exist_ok=there)
             yield
 
 
 @contextmanager
-def removed_on_failure(folder: Path, kind: type[BaseException] = Exception) -> Iterator[None]:
-    """Undo a block that fills a new or empty `folder`, with any folders that it makes above."""
+def removed_on_failure(
+    folder: Path, worth_keeping: Callable[[], bool] = lambda: False
+) -> Iterator[None]:
+    """Undo a block that fills a new or empty `folder`, with any folders that it makes above.
+
+    If it was only interrupted, or its reader has gone, what is `worth_keeping` stays.
+    """
     folder = Path(os.path.realpath(folder))
     missing = [one for one in (folder, *folder.parents) if not os.path.lexists(one)]
     before = set(folder.iterdir()) if folder.is_dir() else set()
     try:
         yield
-    except BrokenPipeError:  # whoever read the printed results has had enough
-        raise
-    except kind:
+    except BaseException as failure:
+        if isinstance(failure, KeyboardInterrupt | BrokenPipeError) and worth_keeping():
+            raise
         with suppress(OSError):
             for made in set(folder.iterdir()) - before:
                 shutil.rmtree(made) if made.is_dir() else made.unlink()

@@ -69,11 +69,13 @@ def run(args: argparse.Namespace) -> int:
             scene.background,
             locate=None if args.method == _OURS else baseline,
         )
-        _warn([*findings, *coverage_findings(frame, scene.settings)])
+        findings += coverage_findings(frame, scene.settings)
+        _warn(findings)
         if table:
             table.add(frame)
         if report:
             report.add(frame, scene.image)
+            report.describe(args.scene, scene.settings, [*scene.findings, *findings])
     print(json.dumps(frame_json(frame, stamped=False)) if args.json else format_table(frame))
     return 0
 

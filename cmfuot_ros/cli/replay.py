@@ -1,4 +1,4 @@
-"""`cmfuot replay`: the pipeline over a bag, with no ROS."""
+"""`cmfuot replay`: the pipeline over a bag or a scene, with no ROS."""
 
 from __future__ import annotations
 
@@ -19,12 +19,16 @@ from cmfuot_ros.cli.main import claim_outputs
 
 if TYPE_CHECKING:
     from cmfuot_ros.bags.ledger import Ledger
-    from cmfuot_ros.bags.replay import Replay
+    from cmfuot_ros.pipeline.listener import Listener
+    from cmfuot_ros.replay.run import Replay
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "path", type=Path, metavar="BAG", help="a rosbag2 folder, or an .mcap, .db3 or .bag file"
+        "path",
+        type=Path,
+        metavar="BAG|SCENE",
+        help="a rosbag2 folder; an .mcap, .db3 or .bag file; or a scene file (YAML)",
     )
     add_input_arguments(parser)
     parser.add_argument(
@@ -34,6 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", type=Path, metavar="FILE", help="also write an HTML report")
     parser.add_argument(
         "--output", type=Path, metavar="BAG", help="also write all outputs to a new rosbag2 folder"
+    )
+    parser.add_argument(
+        "--video",
+        type=Path,
+        metavar="FILE",
+        help="also write the acoustic camera with its sound, as .mp4, .mov or .mkv",
     )
 
 
@@ -51,26 +61,24 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from cmfuot_ros.bags.ledger import Ledger
-    from cmfuot_ros.bags.output import OutputBag
-    from cmfuot_ros.bags.writer import BagWriter
     from cmfuot_ros.views.export import CsvWriter, frame_json
     from cmfuot_ros.views.report import Report
     from cmfuot_ros.views.summary import Summary
 
-    claim_outputs(args, "csv", "report", "output")
+    claim_outputs(args, "csv", "report", "output", "video")
     if args.output:
         refuse_to_overwrite(args.output)
     ledger, summary = Ledger(_warn), Summary()
-    replay = open_replay(args, ledger, pictures=bool(args.report or args.output))
+    replay = open_replay(args, ledger, pictures=bool(args.report or args.output or args.video))
     with ExitStack() as files:
-        if args.output:  # an interrupted run's bag is whole, but a failed one's is in the way
-            files.enter_context(removed_on_failure(args.output))
+        if args.output:  # an interrupted run's results are kept; any other bag is only in the way
+            files.enter_context(removed_on_failure(args.output, lambda: summary.windows > 0))
         files.enter_context(all_or_none())
         table = files.enter_context(CsvWriter(args.csv)) if args.csv else None
         report = files.enter_context(Report(args.report)) if args.report else None
-        output = OutputBag(files.enter_context(BagWriter(args.output))) if args.output else None
+        listener = _listener(args, replay, files)
         bar = files.enter_context(progress_bar(replay))
-        for frame in replay.frames(output, bar.update):
+        for frame in replay.frames(listener, bar.update):
             summary.add(frame)
             if args.json:
                 tqdm.write(json.dumps(frame_json(frame, stamped=True)), file=sys.stdout)
@@ -78,21 +86,64 @@ def run(args: argparse.Namespace) -> int:
                 table.add(frame)
             if report:
                 report.add(frame, replay.picture(frame))
+            if args.output and not frame.frame_id:
+                text = "the results are in no TF frame, so no viewer shows them: set array.frame"
+                ledger.note([Finding("output", "warning", text)])
         if not summary.windows:
             raise InputError(f"{args.path} gave no result: {_cause(ledger.findings())}")
+        if report:
+            report.describe(args.path, replay.given_settings, ledger.findings())
     if not args.json:
         print(summary.table())
     return 0
 
 
+def _listener(args: argparse.Namespace, replay: Replay, files: ExitStack) -> Listener | None:
+    """What writes the outputs that need more than results."""
+    from cmfuot_ros.pipeline.listener import Listeners
+
+    listeners = Listeners()
+    if args.output:
+        from cmfuot_ros.bags.output import OutputBag
+        from cmfuot_ros.bags.writer import BagWriter
+
+        listeners.members.append(OutputBag(files.enter_context(BagWriter(args.output))))
+    if args.video:
+        from cmfuot_ros.replay.movie import filming
+
+        listeners.members.append(files.enter_context(filming(args.video, replay)))
+    return listeners if listeners.members else None
+
+
 def open_replay(args: argparse.Namespace, ledger: Ledger, pictures: bool = False) -> Replay:
+    """The bag or the scene at `args.path`, with the options of `add_input_arguments`."""
+    from cmfuot_ros.files.scene_file import is_scene
+
+    return (_of_scene if is_scene(args.path) else _of_bag)(args, ledger, pictures)
+
+
+def _of_scene(args: argparse.Namespace, ledger: Ledger, pictures: bool) -> Replay:
+    from cmfuot_ros.files.params import blaming, read_params
+    from cmfuot_ros.files.scene_file import open_scene
+
+    if args.topic:
+        raise InputError("--topic goes with a bag, and a scene has no topics")
+    overrides = read_params(args.params) if args.params else None
+    scene = open_scene(args.path, overrides)
+    from cmfuot_ros.replay.scene import SceneReplay  # after a bad scene has been refused
+
+    with blaming(args.path, overrides):
+        return SceneReplay(scene, ledger, pictures)
+
+
+def _of_bag(args: argparse.Namespace, ledger: Ledger, pictures: bool) -> Replay:
     from cmfuot_ros.bags.reader import Bag
-    from cmfuot_ros.bags.replay import Replay
     from cmfuot_ros.files.params import load_params
+    from cmfuot_ros.replay.bag import BagReplay
     from cmfuot_ros.settings import Settings
 
     settings, default = load_params(args.params) if args.params else Settings(), Settings().search
-    replay = Replay(Bag(args.path), settings, dict(args.topic), ledger, pictures)
+    replay = BagReplay(Bag(args.path), settings, dict(args.topic), ledger, pictures)
     if (settings.search.lower, settings.search.upper) == (default.lower, default.upper):
         text = (
             f"the search volume is the default one, {list(default.lower)} to "
@@ -104,7 +155,7 @@ def open_replay(args: argparse.Namespace, ledger: Ledger, pictures: bool = False
 
 def progress_bar(replay: Replay) -> tqdm:
     """On standard error, if that is a terminal."""
-    return tqdm(total=replay.messages, unit=" messages", disable=None, leave=False)
+    return tqdm(total=replay.steps, unit=f" {replay.step_name}", disable=None, leave=False)
 
 
 def _assignment(text: str) -> tuple[str, str]:

@@ -14,6 +14,7 @@ from cmfuot_ros.acoustics.presets import PRESETS
 from cmfuot_ros.base.arrays import checked
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.matrices import array_shapes, read_arrays
+from cmfuot_ros.files.odas import odas_geometry
 from cmfuot_ros.files.tables import Table, parse_table
 from cmfuot_ros.files.text import number, parse_yaml, read_text, reading
 from cmfuot_ros.settings import SPECS, ArraySettings, unknown_key
@@ -35,7 +36,7 @@ def load_array(settings: ArraySettings) -> MicArray:
         hint = f"did you mean {near[0]!r}?" if near else f"the presets are {presets}"
         raise InputError(f"array.geometry {name!r} is neither a file nor a preset: {hint}")
     with reading(name) as file:
-        table = _read(file)
+        table = _read(file, settings.scale)
         if table.unit and settings.scale not in (1, table.unit):
             raise InputError(f"its unit is {table.unit:g} m, but array.scale is {settings.scale:g}")
         positions = checked("the positions", table.positions, (None, 3)).clip(-1e30, 1e30)
@@ -51,12 +52,13 @@ def load_array(settings: ArraySettings) -> MicArray:
         return array.mirrored(settings.mirror)
 
 
-def _read(file: Path) -> Table:
+def _read(file: Path, scale: float) -> Table:
     suffix = file.suffix.lower()
     if suffix == ".mat":
         return _from_matlab(file)
-    parsers = {".xml": _from_xml, ".cfg": _from_odas, ".yaml": _from_yaml, ".yml": _from_yaml}
-    return parsers.get(suffix, parse_table)(read_text(file))
+    parsers = {".xml": _from_xml, ".cfg": odas_geometry, ".yaml": _from_yaml, ".yml": _from_yaml}
+    text = read_text(file)
+    return parsers[suffix](text) if suffix in parsers else parse_table(text, scale)
 
 
 def _own_channels(table: Table) -> tuple[int, ...]:
@@ -100,43 +102,6 @@ def _from_xml(text: str) -> Table:
             [number(values.get(axis, ""), f"{axis} of <pos> {index}") for axis in "xyz"]
         )
     return Table(positions)
-
-
-def _from_odas(text: str) -> Table:
-    """`general.mics[i].mu` and `mapping.map`, which counts from 1 and mutes a microphone by 0."""
-    text = re.sub(r'"[^"\n]*"|(#|//)[^\n]*|/\*(?s:.*?)(\*/|\Z)', "", text).lower()
-    mics = _odas_list(text, "mics")
-    if mics is None:
-        raise InputError("there is no list general.mics, as in ODAS's files")
-    positions = []
-    for index, mic in enumerate(mics.split("{")[1:], 1):
-        values = (_odas_list(mic, "mu") or "").split(",")
-        if len(values) != 3:
-            raise InputError(f"microphone {index} needs mu = (x, y, z)")
-        positions.append([number(value, f"mu of microphone {index}") for value in values])
-    mapping = _odas_list(text, "map")
-    if mapping is None:
-        raise InputError("there is no list mapping.map, which gives each microphone's channel")
-    channels = [number(value, "mapping.map") - 1 for value in mapping.split(",")]
-    if len(channels) != len(positions):
-        raise InputError(
-            f"mapping.map has {len(channels)} channels for {len(positions)} microphones"
-        )
-    live = [index for index, channel in enumerate(channels) if channel != -1]
-    return Table([positions[i] for i in live], channels=[channels[i] for i in live])
-
-
-def _odas_list(text: str, name: str) -> str | None:
-    """What stands between the brackets of the first list called `name`."""
-    start = re.search(rf"\b{name}\s*[=:]\s*(?=[(\[])", text)
-    if not start:
-        return None
-    depth = 0
-    for bracket in re.compile(r"[(\[\])]").finditer(text, start.end()):
-        depth += 1 if bracket[0] in "([" else -1
-        if depth == 0:
-            return text[start.end() + 1 : bracket.start()]
-    raise InputError(f"the list {name} is never closed")
 
 
 def _from_matlab(file: Path) -> Table:

@@ -4,20 +4,55 @@ from __future__ import annotations
 
 import difflib
 import os
+import re
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from cmfuot_ros.acoustics.presets import PRESETS
 from cmfuot_ros.base.errors import InputError
-from cmfuot_ros.base.guard import spare
+from cmfuot_ros.base.guard import WriteError, spare
 from cmfuot_ros.files.text import read_yaml, reading
-from cmfuot_ros.settings import SPECS, Settings
+from cmfuot_ros.settings import SPECS, Settings, unknown_key
 
 _NODES = ("covariance", "detector", "fusion")
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _SECTIONS = {key.partition(".")[0] for key in SPECS if "." in key}
 _PARAMETERS = "ros__parameters"
+
+
+class Params(dict[str, Any]):
+    """A parameter file's values by dotted key, which remember the file."""
+
+    def __init__(self, values: Mapping[str, Any], file: Path) -> None:
+        super().__init__(values)
+        self.file = file
+
+
+@contextmanager
+def blaming(scene: str | Path, overrides: Mapping[str, Any] | None) -> Iterator[None]:
+    """Like `reading`, but a fault in a setting that a parameter file overrides names that file."""
+    try:
+        with reading(scene):
+            yield
+    except WriteError:
+        raise
+    except InputError as error:
+        cause = str(error).removeprefix(f"{Path(scene)}: ")
+        if not isinstance(overrides, Params):
+            raise
+        keys = [
+            key
+            for key, value in overrides.items()
+            if re.search(rf"(?<![\w./]){re.escape(key)}(?![\w/])", cause)
+            or (SPECS[key].path and value and Path(str(value)).name in cause)
+        ]
+        if not keys:
+            raise
+        raise InputError(
+            f"{overrides.file} sets {', '.join(keys)} for {Path(scene).name}: {cause}"
+        ) from None
 
 
 def load_params(path: str | Path) -> Settings:
@@ -26,7 +61,7 @@ def load_params(path: str | Path) -> Settings:
         return Settings().updated(read_params(file))
 
 
-def read_params(path: str | Path) -> dict[str, Any]:
+def read_params(path: str | Path) -> Params:
     """The file's values by dotted key. A node's own override those under a wildcard."""
     with reading(path) as file:
         document = read_yaml(file)
@@ -55,7 +90,11 @@ def read_params(path: str | Path) -> dict[str, Any]:
                 own |= values
         if nodes and not (shared or own) and not {"*", "**", *_NODES} & dict(nodes).keys():
             raise InputError(f"nothing here is for /** or for the nodes {', '.join(_NODES)}")
-        return anchored(shared | own, file.parent)
+        for key, value in (shared | own).items():  # now, while it is plain which file is at fault
+            if key not in SPECS:
+                raise InputError(unknown_key(key, list(SPECS)))
+            SPECS[key].parse(key, value)
+        return Params(anchored(shared | own, file.parent), file)
 
 
 def dotted(mapping: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -221,6 +221,6 @@ for _kind, _pattern in (
     (float, r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?$"),
 ):
     _Loader.add_implicit_resolver(f"!{_kind.__name__}", re.compile(_pattern), "-+.0123456789")
-_Loader.add_constructor(_TUPLE, lambda loader, node: loader.construct_sequence(node))
+_Loader.add_constructor(_TUPLE, _Loader.yaml_constructors["tag:yaml.org,2002:seq"])
 _Loader.add_constructor("!int", lambda _, node: int(node.value))
 _Loader.add_constructor("!float", lambda _, node: float(node.value))

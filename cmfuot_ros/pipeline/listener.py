@@ -1,6 +1,7 @@
 """Follows a replay, whether of a bag or of a scene."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from cmfuot_ros.acoustics.windows import AudioBlock, Window
 from cmfuot_ros.base.arrays import Array
@@ -24,6 +25,9 @@ class Listener:
 
     def add_window(self, window: Window, now: int) -> None: ...
 
+    def add_onsets(self, msg: Any, now: int) -> None:
+        """A bag's ArrayOnsets message, recorded apart from its window."""
+
     def add_camera(
         self, name: str, camera: Camera, stamp: int, frame_id: str, now: int
     ) -> None: ...
@@ -42,8 +46,12 @@ class Listener:
 class Listeners(Listener):
     """Passes everything on to each of `members`."""
 
-    def __init__(self) -> None:
-        self.members: list[Listener] = []
+    def __init__(self, *members: Listener) -> None:
+        self.members = list(members)
+
+    def add_onsets(self, msg: Any, now: int) -> None:
+        for member in self.members:
+            member.add_onsets(msg, now)
 
     def add_audio(self, block: AudioBlock, now: int) -> None:
         for member in self.members:

@@ -52,11 +52,54 @@ def with_column(name, values):
         MM.replace("z\n", "z\nmm,mm,mm\n"),
         f"```csv\n{CSV}```\n",
         CSV + "# 0.1,0.2,0.3\n########\n",
+        MM.replace("x,y,z", "X position (mm),Y position (mm),Z position (mm)"),
+        MM.replace("x,y,z", "X position (mm),Y position (mm),Z position (mm)").replace(",", " "),
+        MM.replace("x,y,z", "PosX [Millimetres],PosY [Millimetres],PosZ [Millimetres]"),
+        MM.replace("x,y,z", "x\u00a0(mm),y\u00a0(mm),z\u00a0(mm)"),
+        MM.replace("x,y,z", "# x y z in mm"),
+        "# Units: mm\n" + MM,
+        MM.replace("32", "32.000").replace("500", "500.000").replace("z\n", "z (mm)\n"),
+        CSV.replace("x,y,z", "x (meters),y (meters),z (meters)"),
+        CSV.replace("x,y,z", "x_pos,y_pos,z_pos"),
+        CSV.replace("x,y,z", "Mic X-coordinate,Mic Y-coordinate,Mic Z-coordinate"),
+        "x (inch),y (inch),z (inch)\n" + "".join(f"{x},{y},{z}\n" for x, y, z in MICS / 0.0254),
+        with_column("", [0, 1, 2, 3]),
+        with_column("", [0, 1, 2, 3]).replace(",", "\t"),
+        with_column("", [1, 2, 3, 4]).removeprefix(","),
+        with_column("", [1, 2, 3, 4]).removeprefix(",x,y,z\n"),
+        with_column("x_error", [0.1, 0.1, 0.2, 0.1]),
+        with_column("serial", [8812, 8790, 8801, 8799]),
+        "Array 2026\n" + CSV,
+        "Axes: x y z\n" + with_column("ch", [0, 1, 2, 3]),
+        CSV.replace("x,y,z", "Array 2026"),
+        CSV.replace("x,y,z", "Array 2026").replace(",", " "),
+        CSV.replace("x,y,z", "Roof array 2026").replace(",", " "),
+        CSV.replace("x,y,z", "# columns: x y z"),
+        CSV.replace("x,y,z", "# columns: x y z").replace(",", " "),
+        "# columns: z, y, x\n" + "".join(f"{z} {y} {x}\n" for x, y, z in MICS),
     ],
 )
 def test_a_table_reads_the_same_however_it_was_saved(load, text):
     array = load(text)
     assert array.positions == pytest.approx(MICS) and array.channels == (0, 1, 2, 3)
+    assert array.finding().level == "ok"
+
+
+@pytest.mark.parametrize("name", ["ch", "Channel #", "CHAN", "channel_no", "Audio channel", "Ch."])
+@pytest.mark.parametrize("values", [[2, 0, 3, 1], [3, 1, 4, 2], ["CH03", "CH01", "CH04", "CH02"]])
+def test_a_column_of_channels_is_read_under_any_usual_name(load, name, values):
+    assert load(with_column(name, values)).channels == (2, 0, 3, 1)
+
+
+@pytest.mark.parametrize("far", ['"-3,000"', "-3.000"])
+def test_a_mark_that_may_set_off_thousands_is_refused_unless_another_number_settles_it(load, far):
+    rows = f"{far},0,900\n{far},250,900\n{far},0,650\n"
+    for header, scale in (("x (mm),y (mm),z (mm)\n", 1), ("x,y,z\n", 0.001)):
+        with pytest.raises(InputError, match=r"line 2: -3.000 is ambiguous.* -3 or -3000"):
+            load(header + rows, scale=scale)
+        settled = rows.replace("250", far.replace("-3", "0"))
+        settled = settled.replace(",0,900", ",100,900", 1)
+        assert load(header + settled, scale=scale).positions[0] == pytest.approx([-0.003, 0.1, 0.9])
 
 
 @pytest.mark.parametrize(
@@ -107,6 +150,8 @@ def test_geometry_in_millimetres_is_refused_until_it_is_scaled(load):
         (CSV.replace(",", ";").replace("0.625", "1,625"), "a.csv", "line 5 has a comma"),
         (CSV.replace("x,y,z", "up,left,front"), "a.csv", "columns x, y and z"),
         (CSV.replace("x,y,z", "x_mm,y_mm,z_m"), "a.csv", "different units"),
+        (CSV.replace("x,y,z", "x (px),y (px),z (px)"), "a.csv", "the unit 'px'"),
+        (with_column("ch", [5, 3, 4, 2]), "a.csv", "from 0 or from 1"),
         (CSV + "0,-0.032,0.5", "a.csv", "1 and 4 .* same position"),
         (with_column("channel", [2, 3, 4, 5]), "a.csv", "from 0 or from 1"),
         pytest.param(CSV + "1,2,3\n" * 2000, "a.csv", "limit is 1,024", id="many"),

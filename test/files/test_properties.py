@@ -56,7 +56,7 @@ TEXT = {
     **dict.fromkeys(["mics.csv", "mics.yaml", "mics.xml", "mics.cfg"], array_numbers),
     **dict.fromkeys(["camera.yaml", "camera.ini"], camera_numbers),
     **dict.fromkeys(["scene.yaml", "cameras.yaml"], scene_numbers),
-    "params.yaml": lambda file: [load_params(file).grid.lower],
+    "params.yaml": lambda file: [load_params(file).search.lower],
 }
 BINARY = {
     **dict.fromkeys(

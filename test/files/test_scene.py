@@ -4,9 +4,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
+import soundfile
 import yaml
 
 from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.files.params import read_params
 from cmfuot_ros.files.scene import load_scene
 
 SAMPLES = Path(__file__).with_name("format1")
@@ -89,6 +91,11 @@ def test_what_is_doubtful_gets_a_warning(load, changes, doubt):
         ({"audio": None}, "either audio or covariance"),
         ({"covariance": "covariance.npz"}, "either audio or covariance"),
         ({"audio": "gone.wav"}, "gone.wav: there is no such file"),
+        ({"audio": "mic_*.wav"}, "none matches it"),
+        ({"audio": ["sound.wav", "sound.wav"]}, "has 4 channels"),
+        ({"raw": {"rate": 16000}}, "all of rate, channels and format"),
+        ({"video_offset": 1}, "goes with a video"),
+        ({"video": "mics.csv"}, "mics.csv: this is not a whole video"),
         ({"snapshots": 10}, "goes with a covariance"),
         ({"band": [9000, 12000]}, "Nyquist"),
         ({"camera": None}, "needs a position"),
@@ -131,3 +138,64 @@ def test_a_scene_saved_on_windows_reads_the_same(load, tmp_path, encoding):
     (tmp_path / "scene.yaml").write_bytes(text.encode(encoding))
     scene = load_scene(tmp_path / "scene.yaml")
     assert scene.window.mics == pytest.approx(MICS) and len(scene.views[0].detections) == 2
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "search.step: -1",
+        "search.stpe: 1",
+        "search.step: 0.0011",
+        "band: [4000, 1000]",
+        "band: [9000, 12000]",
+        "array.geometry: gone.csv",
+        "array.gains_db: [1, 2]",
+    ],
+)
+def test_a_bad_setting_names_the_parameter_file_that_gave_it(load, tmp_path, line):
+    (params := tmp_path / "mine.yaml").write_text(line)
+    with pytest.raises(InputError, match=r"^\S*mine\.yaml"):
+        load({}, read_params(params))
+
+
+@pytest.mark.parametrize("changes", [{"band": [4000, 1000]}, {"audio": "gone.wav"}])
+def test_a_fault_of_the_scene_does_not_name_the_parameter_file(load, tmp_path, changes):
+    (params := tmp_path / "mine.yaml").write_text("search.step: 0.1")
+    with pytest.raises(InputError, match=r"^\S*changed\.yaml: (?!.*mine)"):
+        load(changes, read_params(params))
+
+
+ODAS = 'raw: { fS = 16000; nBits = 32; nChannels = 4; interface: { type = "file"; } }\n'
+ODAS = (
+    "sss: { separated: { fS = 44100; nBits = 16; } }\n" + ODAS + "mapping: { map: (1, 2, 3, 4) }\n"
+)
+ODAS += "general: { mics = (" + ",".join(f"{{mu = ({x}, {y}, {z})}}" for x, y, z in MICS) + ") }"
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"audio": "mic_*.wav"},
+        {"audio": ["mic_8.wav", "mic_9.wav", "mic_10.wav", "mic_11.wav"]},
+        {"audio": "a.raw", "raw": {"rate": 16000, "channels": 4, "format": "S32_LE"}},
+        {"audio": "a.raw", "raw": "odas.cfg"},
+        {"audio": "a.raw", "array": {"geometry": "odas.cfg"}},
+        {"array": {"geometry": "odas.cfg"}},
+    ],
+)
+def test_the_same_sound_gives_the_same_covariance_however_it_is_stored(load, tmp_path, changes):
+    samples, rate = soundfile.read(SAMPLES / "sound.wav", dtype="int32")
+    samples.astype("<i4").tofile(tmp_path / "a.raw")
+    (tmp_path / "odas.cfg").write_text(ODAS)
+    for number, channel in enumerate(samples.T, 8):
+        soundfile.write(tmp_path / f"mic_{number}.wav", channel, rate, "PCM_32")
+    scene, plain = load(changes), load({})
+    assert np.array_equal(scene.window.covariance.matrices, plain.window.covariance.matrices)
+    assert warnings(scene) == warnings(plain)
+
+
+def test_floats_with_a_full_scale_of_32768_are_warned_of_unless_calibrated(load, tmp_path):
+    samples, rate = soundfile.read(SAMPLES / "sound.wav")
+    soundfile.write(tmp_path / "loud.wav", 32768 * samples, rate, "FLOAT")
+    assert "full scale of 32768" in warnings(load({"audio": "loud.wav"}))
+    assert "32768" not in warnings(load({"audio": "loud.wav"}, {"array.sensitivity_dbfs": 60}))

@@ -28,6 +28,17 @@ def test_values_are_read_as_people_mean_them():
     assert parse_yaml(text) == {"a": {"b": [10, 5e-4, "1:30", "2026-13-45", True, 0.5], "c": 1}}
 
 
+def test_a_list_as_launch_files_write_it_is_read():
+    assert parse_yaml("band: !!python/tuple\n- 1000.0\n- 4000.0") == {"band": [1000, 4000]}
+
+
+def test_a_label_keeps_its_own_spaces_and_joiners(tmp_path):
+    label = "pompe\u00a02 a\u200cb c\u200bd 風扇"
+    text = f"a:\n\u00a0\u00a0label:\u00a0{label}\u00a0\n  \u200bb: 1\u200b"
+    (file := tmp_path / "a.yaml").write_text(text, "utf-8")
+    assert read_yaml(file) == {"a": {"label": label, "b": 1}}
+
+
 ALIAS_BOMB = "a0: &a0 [x, x]\n" + "".join(
     f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(20)
 )
@@ -40,6 +51,8 @@ DEEP_ALIASES = "a0: &a0 []\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i i
         pytest.param("[" * 100_000, "levels of nesting", id="deep"),
         pytest.param(DEEP_ALIASES, "levels of nesting", id="deep aliases"),
         pytest.param(ALIAS_BOMB, "too many values", id="alias bomb"),
+        # The fault at its end shows that it is not read that far.
+        pytest.param("detections:\n" + "- [5, 5]\n" * 100_000 + "]", "limit is 1,000", id="many"),
         ("a: &a [*a]", "contains itself"),
         ("a: !!python/name:os.getcwd", "tags"),
         ("band: 1\nBand: 2", "line 2: 'band' is given twice"),

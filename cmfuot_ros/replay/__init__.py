@@ -1,0 +1,1 @@
+"""Recordings through the pipeline, with no ROS: bags and scenes alike."""

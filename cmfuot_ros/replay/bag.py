@@ -1,0 +1,160 @@
+"""A bag's messages, as the inputs of a replay."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import Any
+
+from cmfuot_ros.acoustics.recording import Background
+from cmfuot_ros.bags.cameras import BagCamera
+from cmfuot_ros.bags.definitions import Deserializer, convert
+from cmfuot_ros.bags.inputs import choose_inputs, input_name
+from cmfuot_ros.bags.ledger import Ledger
+from cmfuot_ros.bags.reader import Bag
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.guard import WriteError
+from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.files.audio import read_blocks
+from cmfuot_ros.files.geometry import load_array
+from cmfuot_ros.messages.audio import AudioDecoder
+from cmfuot_ros.messages.covariance import decode_window
+from cmfuot_ros.messages.onsets import decode_onsets
+from cmfuot_ros.messages.tf import Transform, decode_transforms
+from cmfuot_ros.replay.run import Replay
+from cmfuot_ros.settings import Settings
+from cmfuot_ros.vision.detectors import make_detector
+
+_LATCHED = 10 * SECOND  # a recorder finds the publishers of static transforms within this time
+
+_HOPELESS = 200  # blocks of audio that are all refused, after which the rest is not worth reading
+
+Handler = Callable[[Any, int], None]
+
+
+class BagReplay(Replay):
+    """`topics` names the bag's topic for any input.
+
+    With `pictures`, images are kept for `picture` even where the bag has its own detections.
+    """
+
+    step_name = "messages"
+
+    def __init__(
+        self,
+        bag: Bag,
+        settings: Settings,
+        topics: Mapping[str, str],
+        ledger: Ledger,
+        pictures: bool = False,
+    ) -> None:
+        self._bag = bag
+        self._inputs = inputs = choose_inputs(bag, settings, topics)
+        ledger.note([*bag.findings, *inputs.findings])
+        array = load_array(settings.array) if ("", "audio") in inputs.topics else None
+        super().__init__(settings, ledger, array, _background(settings))
+        self._deserialize, self._decoder = Deserializer(), AudioDecoder()
+        self._offered = self._taken = 0  # blocks of audio
+        handlers: dict[tuple[str, str], Handler] = {
+            ("", "audio"): self._on_audio,
+            ("", "audio_info"): lambda msg, _: self._decoder.set_info(msg),
+            ("", "covariance"): lambda msg, now: self._on_window(decode_window(msg), now),
+            ("", "onsets"): self._on_onsets,
+            ("", "tf"): partial(self._on_tf, False),
+            ("", "tf_static"): partial(self._on_tf, True),
+        }
+        if ("", "onsets") in inputs.topics:
+            self.pipeline.expect_onsets()
+        detector = cache(lambda: make_detector(settings.detector))
+        self._cameras = {
+            name: BagCamera(name, inputs, settings, self.pipeline, detector, pictures)
+            for name in settings.camera.names or ("",)
+        }
+        for name, camera in self._cameras.items():
+            handlers |= {(name, role): handler for role, handler in camera.handlers.items()}
+        self._routes: dict[str, list[tuple[str, Handler]]] = {}
+        for key, topic in inputs.topics.items():
+            if key in handlers:
+                self._routes.setdefault(topic, []).append((input_name(*key), handlers[key]))
+        self.cameras = [name for name, camera in self._cameras.items() if camera.handlers]
+        self.steps = sum(count for (name, _), count in bag.counts.items() if name in self._routes)
+
+    def _play(self, duration: float) -> Iterator[int]:
+        self._read_ahead()
+        for camera in self._cameras.values():
+            camera.output = self._listeners
+        now = 0
+        for topic, time, data in self._bag.read(self._routes):
+            if self._elapsed(time) > duration:
+                break
+            now = max(now, time)  # a file without an index can be a little out of order
+            for name, handle in self._routes[topic.name]:
+                with self._guard(name, now):
+                    convert(handle, self._deserialize(topic, data), now)
+            if self._offered >= _HOPELESS and not self._taken:
+                break
+            yield now
+        self._ledger.note(self._bag.findings)
+
+    def _picture(self, camera: str, stamp: int) -> Array | None:
+        return self._cameras[camera].picture(stamp)
+
+    def _sound_findings(self, now: int) -> list[Finding]:
+        findings = [
+            *super()._sound_findings(now),
+            *(self._decoder.findings() if self.array else []),
+        ]
+        refused = self._offered and not self._taken  # then why is said already, and none is awaited
+        return findings[1:] if refused else findings
+
+    def _read_ahead(self) -> None:
+        """Take what holds throughout but may have been recorded late: formats, lenses, mounts."""
+        for (camera, role), topic in self._inputs.topics.items():
+            if role in ("audio_info", "camera_info", "depth_info") and topic in self._inputs.first:
+                for _, handle in self._routes.get(topic, ()):
+                    with self._guard(input_name(camera, role), None):
+                        convert(handle, self._inputs.first[topic], 0)
+        earliest: dict[str, Transform] = {}
+        first = None
+        name = self._inputs.topics.get(("", "tf_static"))
+        for static, time, data in self._bag.read([name] if name else []):
+            first = time if first is None else first
+            if time - first > _LATCHED:
+                break
+            with self._guard("tf_static", None):
+                for transform in convert(decode_transforms, self._deserialize(static, data), []):
+                    earliest.setdefault(transform[1], transform)
+        for transform in earliest.values():
+            self.transforms.add(*transform, static=True)
+
+    def _on_audio(self, msg: Any, now: int) -> None:
+        self._offered += 1
+        self._on_block(self._decoder.decode(msg, now), now)
+        self._taken += 1
+
+    def _on_onsets(self, msg: Any, now: int) -> None:
+        self.pipeline.add_onsets(decode_onsets(msg), now)
+        self._listeners.add_onsets(msg, now)
+
+    def _on_tf(self, static: bool, msg: Any, now: int) -> None:
+        problems: list[str] = []
+        self._on_transforms(decode_transforms(msg, problems), static, now)
+        self._note([Finding("tf", "warning", problem) for problem in problems], now)
+
+    @contextmanager
+    def _guard(self, subject: str, now: int | None) -> Iterator[None]:
+        """A bad message is reported and passed over."""
+        try:
+            yield
+        except WriteError:
+            raise
+        except InputError as error:
+            self._note([Finding(subject, "error", f"{subject}: {error}")], now)
+
+
+def _background(settings: Settings) -> Background | None:
+    noise = settings.search.background
+    return Background(read_blocks(noise), load_array(settings.array), settings) if noise else None

@@ -1,0 +1,34 @@
+"""A recording's audio, as covariances."""
+
+from dataclasses import replace
+
+from cmfuot_ros.acoustics.array import MicArray
+from cmfuot_ros.acoustics.stream import CovarianceStream
+from cmfuot_ros.acoustics.windows import AudioBlock, Window
+from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.pipeline.inputs import InputMonitor
+from cmfuot_ros.settings import Settings
+
+
+class ReplayedSound:
+    """What the covariance node does."""
+
+    def __init__(self, array: MicArray, settings: Settings) -> None:
+        self._stream = CovarianceStream(array, settings)
+        self._monitor = InputMonitor("audio", 1.0)
+        self._offset = round(settings.input.time_offset * SECOND)
+
+    def shifted(self, block: AudioBlock) -> AudioBlock:
+        """The block on the windows' clock."""
+        return replace(block, stamp=block.stamp + self._offset)
+
+    def push(self, block: AudioBlock, now: int) -> list[Window]:
+        # By its last sample, or a driver that sends long blocks would seem to be late.
+        length = len(block.samples) * SECOND // block.rate
+        self._monitor.timeout = 1 + length / SECOND
+        self._monitor.heard(block.stamp + length + self._offset, now)
+        return self._stream.push(block)
+
+    def findings(self, now: int) -> list[Finding]:
+        return [self._monitor.finding(now), *self._stream.findings()]
