@@ -170,12 +170,8 @@ class _Chooser:
                     f"has no CameraInfo for {seen}. Give the camera's calibration file as "
                     "camera.calibration, or its field of view as camera.fov_deg"
                 )
-        self._choose_depth(
-            camera,
-            depths,
-            frame or self._frame(info),
-            info or f"{_space(image or seen)}/camera_info",
-        )
+        info = info or f"{_space(image or seen)}/camera_info"
+        self._choose_depth(camera, depths, frame or self._frame(info), info)
 
     def _choose_depth(self, camera: str, depths: list[str], frame: str, info: str) -> None:
         """Depth in the camera's `frame` is best. Other depth is registered by its CameraInfo."""
@@ -184,8 +180,9 @@ class _Chooser:
             space = _space(depth.removesuffix("/compressedDepth").removesuffix("/compressed"))
             infos = self._in_frame(self.fitting("camera_info", camera), self._frame(depth))
             beside = [t for t in infos if _space(t) == space and t != info]
-            elsewhere = self._frame(depth) not in ("", frame)
-            self.choose(camera, "depth_info", beside[:1] or (infos if elsewhere else []))
+            if not beside and depth not in aligned and len(set(map(self._lens, infos))) == 1:
+                beside = infos
+            self.choose(camera, "depth_info", beside[:1])
         elif depths and key not in self._given:
             message = (
                 f"no depth is used, since none of {', '.join(depths)} is in the camera's frame: "

@@ -57,6 +57,7 @@ def read_opencv(text: str) -> dict[str, Any]:
     except (cv2.error, UnicodeError) as error:
         where = re.search(r"\((\d+)\): ([^\n']*)", str(error))
         cause = f": near line {where[1]}, {where[2]}" if where else ""
+        cause += ". It is in an unknown encoding: save it as UTF-8" if "\ufffd" in text else ""
         raise InputError(f"OpenCV cannot read this file{cause}") from None
     if not isinstance(entries, dict):
         raise InputError("this OpenCV file holds no calibration")
@@ -94,7 +95,7 @@ def from_kalibr(document: dict[str, Any], camera: str) -> dict[str, Any]:
     name = _chosen(_kalibr_cameras(document), camera)
     given = document[name] if name else document
     for key in ("camera_model", "intrinsics", "distortion_model", "resolution"):
-        if key not in given:
+        if given.get(key) is None:
             raise InputError(f"{key} is missing, so this is not a whole Kalibr camera")
     lens, model = (str(given[key]).lower() for key in ("camera_model", "distortion_model"))
     if lens != "pinhole" or model not in _KALIBR_MODELS:

@@ -66,6 +66,7 @@ FAULTS = {
     "cam0, cam1: choose one, by writing #cam0": CHAIN,
     "omni-radtan model is not supported": KALIBR.replace("pinhole", "omni"),
     "resolution is missing": KALIBR.replace("resolution", "size"),
+    "distortion_model is missing": KALIBR.replace("radtan", ""),
     "set camera.size": stored(".yml", K=MATRIX, D=np.zeros(5)),
     "pinhole's or a fisheye's": stored(".yml", K=MATRIX, D=DISTORTION, size=[640, 480]),
     "distortion_coefficients is missing": stored(".yml", K=MATRIX, size=[640, 480]),
