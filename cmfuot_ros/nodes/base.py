@@ -56,13 +56,15 @@ class Output:
 class BaseNode(Node):
     """A node with `settings`, which publishes its `findings` once a second."""
 
+    own_parameters: tuple[str, ...] = ()  # those that are no settings
+
     def __init__(self, name: str, namespace: str | None = None) -> None:
         super().__init__(name, namespace=namespace)
         self.health = Health(self.get_logger())
         # The only way to the undeclared ones. All count, as one file serves all three nodes.
         given = self._parameter_overrides
         self.settings = Settings().updated(from_ros(given.values()))
-        self._misspelt = "; ".join(misspelt(given))
+        self._misspelt = "; ".join(misspelt(one for one in given if one not in self.own_parameters))
         declared = declarations(self.settings, keys_of(name))
         self.declare_parameters("", declared, ignore_override=True)
         self._siblings = Siblings(self, name)
@@ -77,6 +79,10 @@ class BaseNode(Node):
 
     def findings(self) -> list[Finding]:
         return []
+
+    def given(self, parameter: str) -> bool:
+        """Whether a file or the command line sets it."""
+        return parameter in self._parameter_overrides
 
     def now(self) -> int:
         return self.get_clock().now().nanoseconds

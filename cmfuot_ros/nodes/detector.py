@@ -29,7 +29,9 @@ class DetectorNode(BaseNode):
             output = Output(self, DETECTION_TYPES[0], camera_topic(name, "detections"))
             receive = partial(self._on_image, monitor, output)
             # With a queue of one, each image replaces any that is still waiting.
-            self.follow(Input(self, topic, IMAGE_TYPES, receive, 1, "/compressed").follow)
+            self.follow(
+                Input(self, topic, IMAGE_TYPES, receive, 1, "/compressed", large=True).follow
+            )
             self._monitors.append(monitor)
 
     def configure(self, settings: Settings) -> None:

@@ -74,8 +74,8 @@ class FusionNode(BaseNode):
             Input(self, "/tf", TF_TYPES[:1], partial(self._on_tf, False), 200),
             Input(self, "/tf_static", TF_TYPES[:1], partial(self._on_tf, True), 100, latched=True),
             # Deeper, since the next window's onsets come while this covariance is still the newest.
-            Input(self, "onsets", [ONSETS_TYPE], self._on_onsets, 3),
-            Input(self, "covariance", [COVARIANCE_TYPE], self._on_covariance, 1),
+            Input(self, "onsets", [ONSETS_TYPE], self._on_onsets, 3, large=True),
+            Input(self, "covariance", [COVARIANCE_TYPE], self._on_covariance, 1, large=True),
         ]
         camera = self.settings.camera
         for name in self._overlays:
@@ -85,7 +85,9 @@ class FusionNode(BaseNode):
             )
             inputs += [
                 Input(self, topic("detections"), DETECTION_TYPES, on_detections, 30),
-                Input(self, topic("depth"), IMAGE_TYPES, on_depth, 2, "/compressedDepth"),
+                Input(
+                    self, topic("depth"), IMAGE_TYPES, on_depth, 2, "/compressedDepth", large=True
+                ),
             ]
             if camera.calibration:
                 lens = load_camera(camera.calibration, camera.rectified)

@@ -10,6 +10,7 @@ from typing import Any
 
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.nodes.reception import Reception
 
 _THROTTLE = 10.0  # a subject is logged at most this often (s)
 _REMEMBERED = 3.0  # a refused message stays in the diagnostics for this long (s)
@@ -19,6 +20,7 @@ class Health:
     """Throttles the log by subject, and remembers what was refused lately."""
 
     def __init__(self, logger: Any) -> None:
+        self.receptions: list[Reception] = []
         self._logger = logger
         self._refused: dict[str, tuple[float, Finding]] = {}
         self._logged: dict[str, float] = {}
@@ -37,6 +39,8 @@ class Health:
 
     def review(self, findings: Iterable[Finding]) -> list[Finding]:
         """Log what needs it, and return the findings. A refusal replaces those of its subject."""
+        for reception in self.receptions:
+            findings = reception.amended(list(findings), time.monotonic())
         recent = time.monotonic() - _REMEMBERED
         refused = {subject: one for subject, (at, one) in self._refused.items() if at > recent}
         result = [one for one in findings if one.subject not in refused] + list(refused.values())
