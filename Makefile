@@ -7,6 +7,7 @@ JOBS ?= $(shell nproc)
 
 MAKEFLAGS += --jobs=$(JOBS)
 VENV := .venv
+INTERFACES := cmfuot_ros/bags/storage/interfaces.yaml
 comma := ,
 # uv installs in a fifth of pip's time. It does not read pip's settings, so a mirror is passed on.
 INSTALL := $(VENV)/bin/uv pip install --quiet --python $(VENV)/bin/python \
@@ -68,10 +69,10 @@ $(VENV)/.kernels: $(shell grep -rl '^@kernel' cmfuot_ros --include='*.py') | $(L
 	@$(VENV)/bin/python -c "from cmfuot_ros.fusion.localizer import warm_up; warm_up()"
 	@touch $@
 
-$(VENV)/.demo-messages: devenv/interfaces.yaml | $(LIBRARIES)
+$(VENV)/.demo-messages: $(INTERFACES) | $(LIBRARIES)
 	@$(VENV)/bin/python devenv/build.py demo
 	@touch $@
 
-$(VENV)/.test-messages: devenv/interfaces.yaml | $(LIBRARIES)
+$(VENV)/.test-messages: $(INTERFACES) | $(LIBRARIES)
 	@$(VENV)/bin/python devenv/build.py test overlay
 	@touch $@

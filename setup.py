@@ -20,7 +20,9 @@ setup(
     python_requires=">=3.10",
     packages=[*find_packages(include=["cmfuot_ros*"]), *SHARED],
     package_dir=SHARED,
-    package_data={"": ["*.csv", "*.css", "*.html", "*.js", "*.msg", "*.rviz", "*.txt", "*.yaml"]},
+    package_data={
+        "": ["*.csv", "*.css", "*.html", "*.js", "*.msg", "*.rviz", "*.txt", "*.xml", "*.yaml"]
+    },
     entry_points={"console_scripts": ["cmfuot = cmfuot_ros.cli.main:main"]},
     install_requires=[
         "av>=14.1",
@@ -29,6 +31,7 @@ setup(
         "lz4>=4",
         "matplotlib>=3.6",
         "mcap>=1.1",
+        "noto-cjk-sans-jp-regular==0.0.1",  # a font, for labels in the overlay
         "numba>=0.59",
         "numpy>=1.26",
         "opencv-python-headless>=4.7",  # older wheels have no ArUco

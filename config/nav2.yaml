@@ -47,6 +47,6 @@ collision_monitor:
       min_height: 0.0
       max_height: 2.0
       enabled: true
-      # The newest cloud is up to window.duration / 2 + 1 / window.rate + 0.5 s old, even with a
-      # slow camera. This allows for a window of 2 s, once a second. Nav2's own 1 s does not.
+      # The newest cloud is about window.duration / 2 + 1 / window.rate + 0.2 s old, however slow
+      # the camera. This allows for a window of 2 s, once a second. Nav2's own 1 s does not.
       source_timeout: 3.0

@@ -14,6 +14,7 @@ from pathlib import Path
 import yaml
 
 HERE = Path(__file__).resolve().parent
+INTERFACES = HERE.parent / "cmfuot_ros/bags/storage/interfaces.yaml"
 VENV = Path(sys.prefix)
 
 MANIFEST = """<package format="3">
@@ -75,7 +76,7 @@ def build_package() -> None:
 
 def build_group(group: str) -> None:
     with tempfile.TemporaryDirectory() as source:
-        for name, messages in yaml.safe_load((HERE / "interfaces.yaml").read_text())[group].items():
+        for name, messages in yaml.safe_load(INTERFACES.read_text())[group].items():
             write_package(Path(source, name), messages)
         colcon_build(Path(source), VENV / "overlay" if group == "overlay" else VENV)
 

@@ -50,9 +50,10 @@ TOPICS: dict[str, dict[str, dict[str, tuple[Iterable[str], str]]]] = {
             "covariance": ([COVARIANCE_TYPE], "The newest is solved; stale ones are dropped."),
             "onsets": ([ONSETS_TYPE], "Without them, speech in rooms is heard less well."),
             "detections": (DETECTION_TYPES, "Without them, the array works alone."),
-            "camera_info": ([CAMERA_INFO_TYPE], "Unless `camera.calibration` is set."),
-            "depth": (IMAGE_TYPES, "Optional. Aligned with the image; or its `/compressedDepth`."),
-            "image": (IMAGE_TYPES, "Only while the overlay has a subscriber."),
+            "camera_info": ([CAMERA_INFO_TYPE], "Unless `camera.calibration` or `fov_deg` is set."),
+            "depth": (IMAGE_TYPES, "Optional. Or its `/compressedDepth`."),
+            "depth_info": ([CAMERA_INFO_TYPE], "By default, the `camera_info` beside `depth`."),
+            "image": (IMAGE_TYPES, "One, for its size; all while the overlay has a subscriber."),
             "/tf": (TF_TYPES[:1], "Through tf2_ros where it is installed."),
             "/tf_static": (TF_TYPES[:1], ""),
         },
@@ -74,19 +75,20 @@ _INTRODUCTION = """\
 ## Topics
 
 Names are relative, and the launch files put them under `/cmfuot`. With `camera.names`, each
-camera has its own `image`, `camera_info`, `depth`, `detections` and `overlay`, as in
+camera has its own `image`, `camera_info`, `depth`, `depth_info`, `detections` and `overlay`, as in
 `front/image`. The fusion node computes an output only while it has a subscriber;
 [outputs.md](outputs.md) says what each holds.
 
-Subscriptions are best-effort and publishers reliable, so any peer connects. A latched
-`audio_info`, `camera_info` or `/tf_static` is received as well. ROS's QoS overrides apply to
-reliability, durability, history and depth. Large raw images can need one, since a best-effort
-message is lost with any one of its fragments:
+Publishers are reliable and subscriptions best-effort, so any peer connects. A large best-effort
+message is lost with any one of its fragments, so `image`, `depth`, `covariance` and `onsets` are
+received reliably whenever all their publishers offer that. A loss of over 10% on any topic is
+reported. A latched `audio_info`, `camera_info` or `/tf_static` is received as well. ROS's QoS
+overrides apply to reliability, durability, history and depth:
 
 ```yaml
 /**:
   ros__parameters:
-    qos_overrides./camera/image_raw.subscription.reliability: reliable
+    qos_overrides./audio/audio_stamped.subscription.reliability: reliable
 ```
 """
 

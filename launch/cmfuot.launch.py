@@ -9,7 +9,10 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 CONFIG = Path(__file__).parents[1] / "config"
-TOPICS = ("audio", "audio_info", "image", "camera_info", "depth", "detections", "/tf", "/tf_static")
+TOPICS = (
+    *("audio", "audio_info", "image", "camera_info", "depth", "depth_info", "detections"),
+    *("/tf", "/tf_static"),
+)
 ARGUMENTS = {
     "params_file": (None, "The parameter file. Start from config/params.yaml."),
     "namespace": ("cmfuot", "The namespace of the nodes and their topics."),
@@ -17,7 +20,8 @@ ARGUMENTS = {
     "audio_info": ("audio_info", "The topic that gives the format of audio_common's audio."),
     "image": ("image", "The camera's images. If nothing publishes there, its /compressed."),
     "camera_info": ("camera_info", "The camera's calibration."),
-    "depth": ("depth", "Depth images, aligned with the camera's."),
+    "depth": ("depth", "Depth images."),
+    "depth_info": ("depth_info", "Their calibration. By default, the camera_info beside them."),
     "detections": ("detections", "The topic of 2D detections."),
     "tf": ("/tf", "Moving transforms."),
     "tf_static": ("/tf_static", "Fixed transforms."),

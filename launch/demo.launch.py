@@ -7,13 +7,37 @@ from launch import LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
     IncludeLaunchDescription,
+    OpaqueFunction,
     SetEnvironmentVariable,
 )
 from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 HERE = Path(__file__).parent
-ARGUMENTS = {"rviz": ("false", "Start RViz.")}
+ARGUMENTS = {
+    "scene": ("standard", "What to simulate: standard or conversation."),
+    "rviz": ("false", "Start RViz."),
+}
+
+
+def start(context):
+    scene = LaunchConfiguration("scene").perform(context)
+    file = "demo.yaml" if scene == "standard" else f"{scene}.yaml"
+    nodes = IncludeLaunchDescription(
+        PythonLaunchDescriptionSource(str(HERE / "cmfuot.launch.py")),
+        launch_arguments={
+            "params_file": str(HERE.parent / "config" / file),
+            "namespace": "cmfuot",
+            "tf": "tf",
+            "tf_static": "tf_static",
+            "rviz_frame": "map",
+        }.items(),
+    )
+    simulator = Node(
+        package="cmfuot_ros", executable="simulator", parameters=[{"scene": scene}], output="screen"
+    )
+    return [simulator, nodes]
 
 
 def generate_launch_description():
@@ -23,16 +47,6 @@ def generate_launch_description():
     }
     if os.environ.get("ROS_DISTRO") == "humble":  # later ones warn of this switch
         local["ROS_LOCALHOST_ONLY"] = "1"
-    nodes = IncludeLaunchDescription(
-        PythonLaunchDescriptionSource(str(HERE / "cmfuot.launch.py")),
-        launch_arguments={
-            "params_file": str(HERE.parent / "config" / "demo.yaml"),
-            "namespace": "cmfuot",
-            "tf": "tf",
-            "tf_static": "tf_static",
-            "rviz_frame": "map",
-        }.items(),
-    )
     return LaunchDescription(
         [
             *(
@@ -40,7 +54,6 @@ def generate_launch_description():
                 for name, (default, text) in ARGUMENTS.items()
             ),
             *(SetEnvironmentVariable(name, value) for name, value in local.items()),
-            Node(package="cmfuot_ros", executable="simulator", output="screen"),
-            nodes,
+            OpaqueFunction(function=start),
         ]
     )

@@ -8,8 +8,16 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+for pool in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # each core has its own worker
+    os.environ.setdefault(pool, "1")
 os.environ["YOLO_OFFLINE"] = "true"
 os.environ["YOLO_AUTOINSTALL"] = "false"
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that the workers end together."""
+    slow = ("test_colcon_route.py", "test_networks.py", "nodes")
+    items.sort(key=lambda item: not set(slow) & set(item.path.parts[-2:]))
 
 
 @pytest.fixture(scope="session")

@@ -41,7 +41,7 @@ class CovarianceNode(BaseNode):
             self._card = SoundCard(given.device, channels, given.sample_rate, self.now)
         else:
             # Every block counts, so the queue is long enough to ride out a pause.
-            self._audio = Input(self, "audio", AUDIO_TYPES, self._on_audio, 200, large=True)
+            self._audio = Input(self, "audio", AUDIO_TYPES, self._on_audio, depth=200)
             on_info = self._decoder.set_info
             self._info = Input(self, "audio_info", [AUDIO_INFO_TYPE], on_info, 1, latched=True)
             self.follow(self._info.follow, self._audio.follow)

@@ -9,19 +9,15 @@ from typing import Any
 from cmfuot_ros.acoustics.recording import Background
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.files.audio import read_blocks
-from cmfuot_ros.files.calibration import load_camera
 from cmfuot_ros.files.geometry import load_array
 from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.fusion.localizer import warm_up
-from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, decode_camera
-from cmfuot_ros.messages.common import frame_name
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, decode_window
-from cmfuot_ros.messages.detections import DETECTION_TYPES, decode_detections
-from cmfuot_ros.messages.images import IMAGE_TYPES, decode_depth
 from cmfuot_ros.messages.onsets import ONSETS_TYPE, decode_onsets
 from cmfuot_ros.messages.outputs import OUTPUTS
 from cmfuot_ros.messages.tf import TF_TYPES
 from cmfuot_ros.nodes.base import BaseNode, Output
+from cmfuot_ros.nodes.camera_inputs import CameraInputs
 from cmfuot_ros.nodes.inputs import Input, camera_topic
 from cmfuot_ros.nodes.overlay import Overlay
 from cmfuot_ros.nodes.rosidl import message_class
@@ -57,10 +53,11 @@ class FusionNode(BaseNode):
         self._onsets_topic = self.resolve_topic_name("onsets")
         self._wake = self.create_guard_condition(self._solve_when_idle)
 
-        inputs = self._inputs()
+        cameras = [CameraInputs(self, one, self._pipeline, self._arrival) for one in self._overlays]
+        inputs: list[Any] = [*self._inputs(), *cameras, *self._overlays.values()]
         self.get_logger().info("Loading the kernels. The first start compiles them, for a minute.")
         warm_up()
-        self.follow(*(one.follow for one in inputs), *(o.follow for o in self._overlays.values()))
+        self.follow(*(one.follow for one in inputs))
         self.every(0.1, "fit", self._arrival)  # a wait also ends when nothing more comes
 
     def configure(self, settings: Settings) -> None:
@@ -70,32 +67,13 @@ class FusionNode(BaseNode):
         return [*self._pipeline.findings(self._tick()), *self._coverage]
 
     def _inputs(self) -> list[Input]:
-        inputs = [
+        return [
             Input(self, "/tf", TF_TYPES[:1], partial(self._on_tf, False), 200),
             Input(self, "/tf_static", TF_TYPES[:1], partial(self._on_tf, True), 100, latched=True),
             # Deeper, since the next window's onsets come while this covariance is still the newest.
-            Input(self, "onsets", [ONSETS_TYPE], self._on_onsets, 3, large=True),
-            Input(self, "covariance", [COVARIANCE_TYPE], self._on_covariance, 1, large=True),
+            Input(self, "onsets", [ONSETS_TYPE], self._on_onsets, 4, large=True),
+            Input(self, "covariance", [COVARIANCE_TYPE], self._on_covariance, 2, large=True),
         ]
-        camera = self.settings.camera
-        for name in self._overlays:
-            topic = partial(camera_topic, name)
-            on_detections, on_depth, on_info = (
-                partial(on, name) for on in (self._on_detections, self._on_depth, self._on_info)
-            )
-            inputs += [
-                Input(self, topic("detections"), DETECTION_TYPES, on_detections, 30),
-                Input(
-                    self, topic("depth"), IMAGE_TYPES, on_depth, 2, "/compressedDepth", large=True
-                ),
-            ]
-            if camera.calibration:
-                lens = load_camera(camera.calibration, camera.rectified)
-                self._pipeline.add_camera(name, lens, "")
-            else:
-                types = [CAMERA_INFO_TYPE]
-                inputs.append(Input(self, topic("camera_info"), types, on_info, 1, latched=True))
-        return inputs
 
     def _on_covariance(self, message: Any) -> None:
         window = decode_window(message)
@@ -106,16 +84,6 @@ class FusionNode(BaseNode):
 
     def _on_onsets(self, message: Any) -> None:
         self._pipeline.add_onsets(decode_onsets(message), self._arrival())
-
-    def _on_detections(self, name: str, message: Any) -> None:
-        self._pipeline.add_detections(name, decode_detections(message), self._arrival())
-
-    def _on_depth(self, name: str, message: Any) -> None:
-        self._pipeline.add_depth(name, decode_depth(message), self._arrival())
-
-    def _on_info(self, name: str, message: Any) -> None:
-        camera = decode_camera(message, self.settings.camera.rectified)
-        self._pipeline.add_camera(name, camera, frame_name(message.header.frame_id))
 
     def _on_tf(self, static: bool, message: Any) -> None:
         self._arrival()

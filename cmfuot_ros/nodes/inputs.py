@@ -32,7 +32,8 @@ class Input:
     publisher sent before we started.
 
     It is best-effort, unless its messages are `large`. Those travel in fragments, and are lost with
-    any one of them, so it is then reliable whenever all the publishers are.
+    any one of them, so it is then reliable whenever all the publishers are. A message that is being
+    repaired takes a place in the queue, so give these a `depth` over 1.
     """
 
     def __init__(
@@ -77,6 +78,11 @@ class Input:
             if self._latched and len(self._subscriptions) == 1:
                 self._follow_latching(choice, publishers)
             self._reception.offered([one.node_name for one in publishers], time.monotonic())
+
+    def publishers(self) -> list[bytes]:
+        """The ids of the publishers, of whatever type."""
+        found = map(self._node.get_publishers_info_by_topic, self._topics)
+        return sorted(bytes(one.endpoint_gid) for infos in found for one in infos)
 
     def close(self) -> None:
         """Unsubscribe, until the next `follow`."""

@@ -34,7 +34,7 @@ class Overlay:
             (Output(node, COMPRESSED_IMAGE_TYPE, f"{topic}/compressed", 1), encode_compressed),
         ]
         image = camera_topic(camera, "image")
-        self._input = Input(node, image, IMAGE_TYPES, self._on_image, 2, "/compressed", large=True)
+        self._input = Input(node, image, IMAGE_TYPES, self._on_image, 5, "/compressed", large=True)
         self._images: History[Any] = History(node.settings.pairing.history)
 
     def follow(self) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,11 +21,12 @@ from cmfuot_ros.pipeline.frame import loud_enough, moved, solve_frame
 from cmfuot_ros.pipeline.history import BACKWARD_JUMP
 from cmfuot_ros.pipeline.inputs import InputMonitor
 from cmfuot_ros.pipeline.onset_pairing import LooseOnsets, OnsetPairing
+from cmfuot_ros.pipeline.slow_camera import SlowCamera
 from cmfuot_ros.pipeline.transforms import MissingTransform, Transforms
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.tracking.tracker import Tracker
 from cmfuot_ros.vision.camera import Camera
-from cmfuot_ros.vision.detections import DepthImage, DetectionSet
+from cmfuot_ros.vision.detections import DepthImage, DetectionSet, View
 
 _TF_PATIENCE = 2 * SECOND  # how long a window is kept for a transform that may still come
 _MOST_WAITING = 1000
@@ -41,7 +43,7 @@ class Pipeline:
     """Takes inputs as they come, each with `now`: the node's clock, or a bag's receive time.
 
     With `drop_stale`, a poll solves only the newest window that is ready, so that a slow computer
-    gives fewer results and not later ones.
+    gives fewer results and not later ones. Nor does a window then wait for a slow detector.
     """
 
     def __init__(
@@ -68,6 +70,7 @@ class Pipeline:
         self._waiting: deque[tuple[Window, int]] = deque(maxlen=_MOST_WAITING)
         self._audio = InputMonitor("covariance", 1.0)
         self._agreement = Agreement()
+        self._slow = {name: SlowCamera() for name in self.feeds}
         self._solve_times: deque[float] = deque(maxlen=20)
         self._placing: list[Finding] = []
         self._solving: list[Finding] = []
@@ -108,6 +111,7 @@ class Pipeline:
         self._tick(now)
         shifted = replace(detections, stamp=self._camera_time(detections.stamp))
         self.feeds[name].add_detections(shifted, now, self._newest)
+        self._slow[name].add(shifted, self._newest)
 
     def add_depth(self, name: str, depth: DepthImage, now: int) -> None:
         self._tick(now)
@@ -121,7 +125,8 @@ class Pipeline:
             if self._onsets.worth_waiting(window, now - arrived):
                 break
             timing = (window.stamp, arrived, now, self._settings)
-            if any(feed.worth_waiting(*timing) for feed in self.feeds.values()):
+            feeds = () if self._drop_stale else self.feeds.values()
+            if any(feed.worth_waiting(*timing) for feed in feeds):
                 break
             count += 1
         frames = self._run(count)
@@ -192,6 +197,12 @@ class Pipeline:
             raise MissingTransform("the audio names no TF frame: set array.frame")
         return self._transforms.lookup(target, source, stamp)
 
+    def _view(self, name: str, stamp: int, pose_of: Callable[[str, int], Pose]) -> View | None:
+        slow = self._slow[name]
+        earlier = slow.stand_in(stamp, self._settings) if self._drop_stale else None
+        view = self.feeds[name].view(stamp if earlier is None else earlier, pose_of, self._settings)
+        return view if view is None or earlier is None else slow.still(view)
+
     def _solve(self, placed: _Placed) -> Frame | None:
         window, array_pose, search_pose, output = placed
         self._onsets.count(window)
@@ -204,7 +215,7 @@ class Pipeline:
 
         start, settings = time.perf_counter(), self._settings
         try:
-            seen = (feed.view(window.stamp, camera_pose, settings) for feed in self.feeds.values())
+            seen = (self._view(name, window.stamp, camera_pose) for name in self.feeds)
             views = [view for view in seen if view]
             frame, result, self._solving = solve_frame(
                 window, views, settings, self._background, array_pose

@@ -2,9 +2,10 @@
 
 import itertools
 import os
+import socket
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -112,11 +113,21 @@ class Rig:
             self.findings[findings[0][0]] = {one.subject: one for _, one in findings}
 
 
+def _own_domain(stack):
+    """A domain that no other test on this machine has, until `stack` closes."""
+    claim = stack.enter_context(socket.socket(socket.AF_UNIX))
+    for count in itertools.islice(_domains, 100):
+        with suppress(OSError):  # one socket at most has a name, and it frees it however it ends
+            claim.bind(f"\0cmfuot-test-domain-{1 + count % 100}")
+            return 1 + count % 100
+    pytest.fail("all ROS domains are taken by other tests")
+
+
 def _rig():
     if not find_spec("rclpy"):
         pytest.skip("rclpy is not installed: `make test` sets it up")
     with ExitStack() as stack, pytest.MonkeyPatch.context() as patch:
-        patch.setenv("ROS_DOMAIN_ID", str(1 + next(_domains) % 100))
+        patch.setenv("ROS_DOMAIN_ID", str(_own_domain(stack)))
         stay_on_this_machine()
         yield Rig(stack)
 

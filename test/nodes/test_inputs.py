@@ -129,6 +129,23 @@ def test_a_named_camera_on_a_small_array_takes_range_from_depth(rig, tmp_path):
     rig.located(sources, truth=speaker, within=0.15)
 
 
+def test_images_are_asked_for_reliably_until_a_publisher_does_not_offer_that(rig):
+    def asked():
+        infos = rig.node.get_subscriptions_info_by_topic("/cmfuot/image")
+        return [one.qos_profile.reliability.name for one in infos]
+
+    blank = np.zeros((48, 64, 3), np.uint8)
+    detections = rig.record("detections", DETECTION_TYPES[0])
+    rig.repeat("image", IMAGE_TYPE, lambda now: encode_image(blank, now, "reliable"))
+    rig.start("detector")
+    rig.wait(lambda: detections and asked() == ["RELIABLE"])
+
+    kind = message_class(IMAGE_TYPE)
+    hasty = rig.node.create_publisher(kind, "image", qos.qos_profile_sensor_data)
+    rig.node.create_timer(0.1, lambda: hasty.publish(fill(kind(), encode_image(blank, 0, "hasty"))))
+    rig.wait(lambda: {one.header.frame_id for one in detections[-10:]} == {"reliable", "hasty"})
+
+
 @pytest.fixture
 def alsa(tmp_path):
     """The environment in which ALSA has a card `played`, which records from a file."""

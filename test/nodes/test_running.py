@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+from cmfuot_ros.base.resources import share_path
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE
 from cmfuot_ros.messages.detections import DETECTION_TYPES
 from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, IMAGE_TYPE, decode_image
@@ -26,9 +27,11 @@ Parameter = pytest.importorskip("rclpy.parameter").Parameter
 @pytest.fixture(scope="module")
 def system(shared_rig):
     shared_rig.sources = shared_rig.record("sources")
-    shared_rig.start(*DEMO_NODES)
-    shared_rig.located(shared_rig.sources)
-    return shared_rig
+    with pytest.MonkeyPatch.context() as patch:  # as the manual advises where nodes get killed
+        patch.setenv("FASTRTPS_DEFAULT_PROFILES_FILE", str(share_path("config/fastdds_udp.xml")))
+        shared_rig.start(*DEMO_NODES)
+        shared_rig.located(shared_rig.sources)
+        yield shared_rig
 
 
 def set_parameter(system, node, key, value):
@@ -52,8 +55,12 @@ def test_sources_have_lasting_ids_labels_and_the_stamp_of_their_covariance(syste
     system.wait(lambda: results[-1].header.stamp in [one.header.stamp for one in covariances])
 
 
+def test_onsets_reach_the_fusion_with_their_covariances(system):
+    assert system.says("fusion", "onsets", "come with").level == "ok"
+
+
 def test_the_overlay_takes_images_only_while_someone_looks(system):
-    assert not [topic for topic in subscriptions(system, "fusion") if "image" in topic]
+    system.wait(lambda: not [one for one in subscriptions(system, "fusion") if "image" in one])
     pictures = []
     looking = [
         system.listener.subscribe("overlay", IMAGE_TYPE, pictures.append),
@@ -94,12 +101,14 @@ def test_the_manual_lists_the_topics_that_a_node_has(system, node):
     assert short(subscriptions(system, node)) | {"image"} == listed["Subscribes"] | {"image"}
 
 
-def test_sensor_subscriptions_are_best_effort_and_publishers_reliable(system):
-    for topic in ("audio", "image/compressed", "camera_info", "covariance", "detections"):
+def test_only_large_messages_are_asked_for_reliably_and_publishers_are_reliable(system):
+    expected = dict.fromkeys(("audio", "camera_info", "detections"), "BEST_EFFORT")
+    expected |= dict.fromkeys(("image/compressed", "covariance", "onsets"), "RELIABLE")
+    for topic, policy in expected.items():
         infos = system.node.get_subscriptions_info_by_topic(f"/cmfuot/{topic}")
         policies = {one.qos_profile.reliability.name for one in infos if one.node_name in NODES}
-        assert policies == {"BEST_EFFORT"}
-    for topic in ("covariance", "detections", "sources", "markers", "cloud"):
+        assert policies == {policy}
+    for topic in ("covariance", "onsets", "detections", "sources", "markers", "cloud"):
         (info,) = system.node.get_publishers_info_by_topic(f"/cmfuot/{topic}")
         assert info.qos_profile.reliability.name == "RELIABLE"
 

@@ -4,9 +4,12 @@ import os
 import subprocess
 import sys
 from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
+import yaml
 
+import cmfuot_ros
 from cmfuot_ros.base.resources import share_path
 from cmfuot_ros.files.params import load_params
 from cmfuot_ros.nodes.roles import NODES, keys_of
@@ -47,6 +50,30 @@ def test_bad_settings_end_a_node_with_their_cause(rig, tmp_path, node, settings,
     assert done.returncode == 2
     assert cause in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_a_list_as_launch_ros_writes_it_is_read(rig, tmp_path):
+    values = {"band": (1500.0, 4000.0), "camera.names": ("front",)}
+    (tmp_path / "launch_params").write_text(yaml.dump({"/**": {"ros__parameters": values}}))
+    assert "!!python/tuple" in (tmp_path / "launch_params").read_text()
+    from rcl_interfaces.srv import GetParameters
+
+    rig.start("fusion", params=tmp_path / "launch_params")
+    (band,) = rig.call("fusion", "get_parameters", GetParameters, names=["band"]).values
+    assert list(band.double_array_value) == [1500, 4000]
+
+
+def test_the_real_error_of_an_import_is_shown(tmp_path):
+    (tmp_path / "numba.py").write_text("raise AttributeError('coverage has no types')")
+    command = [sys.executable, "-c", "from cmfuot_ros import Localizer"]
+    env = os.environ | {"PYTHONPATH": f"{tmp_path}:{Path(cmfuot_ros.__file__).parents[1]}"}
+    done = subprocess.run(command, env=env, capture_output=True, text=True)
+    assert "coverage has no types" in done.stderr.splitlines()[-1]
+
+
+def test_nav2_allows_for_the_oldest_cloud_of_a_two_second_window():
+    document = yaml.safe_load(share_path("config/nav2.yaml").read_text())
+    assert document["collision_monitor"]["ros__parameters"]["sound"]["source_timeout"] > 2 / 2 + 1
 
 
 def test_a_misspelt_setting_and_a_topic_of_the_wrong_type_are_named(rig):

@@ -1,7 +1,18 @@
 from dataclasses import replace
 
 import numpy as np
-from robot import ON_ARRAY, Robot, Run, Thing, at, error_of, in_order, standard_robot, still
+from robot import (
+    ON_ARRAY,
+    Robot,
+    Run,
+    Thing,
+    at,
+    error_of,
+    in_order,
+    standard_robot,
+    still,
+    walking,
+)
 
 from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.base.stamps import SECOND
@@ -37,6 +48,20 @@ def test_a_slow_detector_is_waited_for():
     ]
     run = Run(robot, in_order(messages))
     assert all(frame.sources[0].seen for frame in run.between(1.2, 2.6))
+
+
+def test_live_results_do_not_wait_for_a_slow_detector_but_use_what_stands_still():
+    robot, walker = Robot(), Thing(walking((3, -2, 0), (0, 0.4, 0)), "walker", lambda t: 0 * t)
+    messages = robot.record([TALKER, walker], 5)
+    once_a_second = [one for one in messages if one[1] == "detections"][:45:15]
+    late = [(arrival + SECOND, *rest) for arrival, *rest in once_a_second]
+    run = Run(robot, drop_stale=True)
+    for message in in_order([one for one in messages if one[1] != "detections"] + late):
+        run.play([message])
+        assert run.now < at(1) or run.now - run.frames[-1].stamp < 0.5 * SECOND
+    for frame in run.between(2, 4):
+        assert [one.label for one in frame.views[0].detections] == ["speaker"]
+        assert frame.sources[0].seen
 
 
 def test_stale_windows_are_dropped_and_the_newest_is_solved():
