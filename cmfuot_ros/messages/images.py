@@ -15,7 +15,6 @@ import numpy as np
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.messages.common import Fields, frame_name, header, octets, stamp_of
-from cmfuot_ros.messages.rvl import decode_rvl
 from cmfuot_ros.vision.detections import DepthImage
 
 IMAGE_TYPE = "sensor_msgs/msg/Image"
@@ -184,6 +183,8 @@ def _decompress_depth(msg: Any) -> Array:
     start = 0 if data[:4].tobytes() == _PNG else 12
     # Early versions of the transport did not name their codec in the format.
     if data[start : start + 4].tobytes() != _PNG and re.search(r"rvl|Depth$", msg.format):
+        from cmfuot_ros.messages.rvl import decode_rvl  # spares the detector node numba
+
         depth = decode_rvl(data[start:])
     else:
         depth = _decompress(msg, data[start:], cv2.IMREAD_UNCHANGED)

@@ -11,9 +11,9 @@ import numpy as np
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.jit import kernel
 
 _MOST_PIXELS = 1 << 25  # more than an 8K image; a few bytes can claim any size
-_MOST_NIBBLES = 11  # of a 32-bit number
 _DAMAGED = "an RVL depth image is damaged or cut off"
 
 
@@ -22,34 +22,39 @@ def decode_rvl(data: Array) -> Array:
     width, height = struct.unpack("<II", data[:8].tobytes()) if len(data) >= 12 else (0, 0)
     if not 0 < width * height <= _MOST_PIXELS:
         raise InputError(f"{_DAMAGED}: it claims to be {width} x {height}")
-    numbers = _numbers(data[8:])
-    listed, heads, runs, left, at = numbers.data, [], [], width * height, 0
-    while left > 0 and at + 2 <= len(numbers):
-        empty, filled = listed[at], listed[at + 1]
-        heads += [at, at + 1]
-        runs += [empty, filled]
-        left -= empty + filled
-        at += 2 + filled
-    if left or at > len(numbers):
-        raise InputError(_DAMAGED)
-    steps = np.delete(numbers[:at], heads)
+    words = data[8 : len(data) // 4 * 4].view("<u4").astype(np.int64)
     image = np.zeros(width * height, np.uint16)
-    # The lowest bit of a step is its sign.
-    image[np.repeat(np.arange(len(runs)) % 2 == 1, runs)] = np.cumsum((steps >> 1) ^ -(steps & 1))
+    if not _fill(image, words):
+        raise InputError(_DAMAGED)
     return image.reshape(height, width)
 
 
-def _numbers(data: Array) -> Array:
-    """Nibbles fill little-endian words from the top, and a high bit says that another follows."""
-    octets = data[: len(data) // 4 * 4].reshape(-1, 4)[:, ::-1].ravel()
-    nibbles = np.column_stack([octets >> 4, octets & 15]).ravel()
-    ends = np.flatnonzero(nibbles < 8)
-    lengths = np.diff(ends, prepend=-1)
-    if lengths.max(initial=0) > _MOST_NIBBLES:
-        raise InputError(_DAMAGED)
-    numbers = nibbles[ends].astype(np.int64)
-    longer = np.flatnonzero(lengths > 1)
-    for back in range(1, _MOST_NIBBLES):
-        numbers[longer] = numbers[longer] << 3 | nibbles[ends[longer] - back] & 7
-        longer = longer[lengths[longer] > back + 1]
-    return numbers
+@kernel
+def _fill(image: Array, words: Array) -> bool:
+    """Whether the words held all of the flat image."""
+    number = bits = at = end = value = 0
+    counts_read = 0  # of the two that open a run
+    for index in range(8 * len(words)):
+        # Nibbles fill a word from its top, and a high bit says that the number goes on.
+        nibble = words[index // 8] >> (28 - index % 8 * 4)
+        number |= (nibble & 7) << bits
+        bits += 3
+        if nibble & 8:
+            if bits > 32:
+                return False
+            continue
+        if counts_read == 2:
+            value += (number >> 1) ^ -(number & 1)  # the lowest bit is the step's sign
+            image[at] = value
+            at += 1
+        else:
+            at, end = at + (0 if counts_read else number), end + number
+            counts_read += 1
+            if end > len(image):
+                return False
+        if counts_read == 2 and at == end:
+            if at == len(image):
+                return True
+            counts_read = 0
+        number = bits = 0
+    return False
