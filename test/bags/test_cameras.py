@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from recordings import START
+from recordings import START, audio, hiss, mounts, sightings
 
+from cmfuot_ros.acoustics.presets import PRESETS
 from cmfuot_ros.bags.cameras import BagCamera
 from cmfuot_ros.bags.inputs import Inputs
 from cmfuot_ros.bags.writer import fill, store_of
@@ -44,7 +45,11 @@ def image(width, height):
     return message(IMAGE_TYPE, encode_image(np.zeros((height, width, 3)), START, "colour"))
 
 
-def depth(lens, pose, frame, per_metre=1000):
+def depth(*arguments, **options):
+    return message(IMAGE_TYPE, depth_fields(*arguments, **options))
+
+
+def depth_fields(lens, pose, frame, per_metre=1000):
     local = lens.directions(np.indices(lens.size).T)
     steps = pose.rotate(local / local[:, 2:])
     near, far = ((x - pose.translation[0]) / steps[:, 0] for x in (THING[0], 5.4))
@@ -52,14 +57,14 @@ def depth(lens, pose, frame, per_metre=1000):
     counts = (per_metre * np.where(hit, near, far)).clip(0, 65535).astype("<u2")
     fields = encode_image(np.zeros((lens.height, lens.width, 3)), START, frame)
     raw = {"encoding": "16UC1", "step": 2 * lens.width, "data": counts.view(np.uint8)}
-    return message(IMAGE_TYPE, fields | raw)
+    return fields | raw
 
 
-def seen(values=None, mounts=None, **messages):
+def seen(values=None, poses=None, **messages):
     """The rays of one window and the warnings, given each input's message."""
     volume = {"search.lower": [0.3, -3, 0], "search.upper": [6, 3, 2]}
     settings, transforms = Settings().updated(volume | (values or {})), TransformBuffer()
-    for frame, pose in ({"colour": EYE} | (mounts or {})).items():
+    for frame, pose in ({"colour": EYE} | (poses or {})).items():
         transforms.add("base", frame, START, pose, static=True)
     box = Detection(tuple(COLOUR.project(EYE.inverse().apply(THING))[0]), (114, 114))
     found = message(DETECTION_TYPES[0], encode_detections(DetectionSet(START, "colour", (box,))))
@@ -83,13 +88,13 @@ def seen(values=None, mounts=None, **messages):
 )
 def test_depth_from_another_lens_is_registered(lens, pose, frame):
     rays, warnings = seen(
-        mounts={frame: pose}, depth=depth(lens, pose, frame), depth_info=info(lens, frame)
+        poses={frame: pose}, depth=depth(lens, pose, frame), depth_info=info(lens, frame)
     )
     assert (rays.ranges[0], warnings) == (pytest.approx(RANGE, abs=0.01), "")
 
 
 @pytest.mark.parametrize(
-    ("mounts", "lens", "cause"),
+    ("poses", "lens", "cause"),
     [
         ({"d": NEXT_TO_IT}, {}, "no calibrated CameraInfo"),
         ({"d": NEXT_TO_IT}, {"depth_info": info(WIDE, "d", k=None, p=None)}, "no calibrated"),
@@ -98,8 +103,8 @@ def test_depth_from_another_lens_is_registered(lens, pose, frame):
         ({}, {"depth_info": info(WIDE, "d")}, "TF has no frame 'd'"),
     ],
 )
-def test_depth_that_cannot_be_registered_gives_no_range_and_says_why(mounts, lens, cause):
-    rays, warnings = seen(mounts=mounts, depth=depth(WIDE, NEXT_TO_IT, "d"), **lens)
+def test_depth_that_cannot_be_registered_gives_no_range_and_says_why(poses, lens, cause):
+    rays, warnings = seen(poses=poses, depth=depth(WIDE, NEXT_TO_IT, "d"), **lens)
     assert rays.ranges[0] == 0 and cause in warnings and "range.depth_aligned" in warnings
 
 
@@ -138,3 +143,16 @@ def test_a_field_of_view_serves_an_uncalibrated_driver_with_an_error_that_covers
         )
         assert np.linalg.norm(rays.directions - exact.directions) < most * rays.sigmas[0]
         assert 5 < rays.sigmas[0] / exact.sigmas[0] < 25 and warnings == ""
+
+
+def test_a_replay_takes_its_range_from_a_depth_camera_that_it_finds_itself(studio):
+    mics = PRESETS["uma8"].positions + [0, 0, 0.9]
+    lens = encode_camera(WIDE, START, "d")
+    messages = mounts(camera=EYE, d=NEXT_TO_IT) + audio(hiss([THING], mics, 0.6))
+    messages += sightings([THING], 0.6, EYE, COLOUR) + [
+        ("/d/image_rect_raw", IMAGE_TYPE, START, depth_fields(WIDE, NEXT_TO_IT, "d")),
+        ("/d/camera_info", CAMERA_INFO_TYPE, START + 10**9, lens),
+    ]
+    volume = {"search.lower": [0.3, -3, 0.9], "search.upper": [6, 3, 2], "search.step": 0.05}
+    (source,) = studio.replay(messages, volume, mics=mics).frames[0]["sources"]
+    assert source["range_observed"] and np.linalg.norm(source["position"] - THING) < 0.1
