@@ -300,10 +300,9 @@ if (moments.length) {
   const frame = summary.frame ? ` Positions are in the frame ${summary.frame}.` : "";
   byId("summary").textContent = `${length}${kept}.${frame}`;
   document.querySelector("main").hidden = false;
-  byId("player").hidden = moments.length === 1;
+  for (const id of ["player", "chart", "run"]) byId(id).hidden = moments.length === 1;
   byId("camera").hidden = summary.pictures.length === 0;
   byId("slider").max = moments.length - 1;
-  byId("run").hidden = moments.length === 1;
   const idFirst = ([from, to, windows, id, ...rest]) => [id, from, to, windows, ...rest];
   fillTable("track-heading", "tracks", summary.tracks.map(idFirst));
   byId("track-note").textContent =

@@ -194,4 +194,4 @@ def _rounded(values: Array, decimals: int = 4) -> Any:
 
 def _json(value: Any) -> str:
     """JSON that can stand in a script element: with no "<", no label can end the element."""
-    return json.dumps(value, separators=(",", ":")).replace("<", "\\u003c")
+    return json.dumps(value, separators=(",", ":"), ensure_ascii=False).replace("<", "\\u003c")

@@ -136,3 +136,11 @@ def test_a_webcam_needs_only_its_field_of_view(tmp_path):
     scene, mouth = robot_scene(tmp_path, 2.2, 0.6, CUES["known size"] | {"camera": webcam})
     (source,) = located(scene)
     assert source["detection"] == 1 and misses([source], [mouth]) < 0.22
+
+
+def test_a_label_reaches_the_table_the_csv_and_the_report_as_it_was_given(tmp_path):
+    label, outputs = "風扇\u00a0a\u200cb", [tmp_path / "out.csv", tmp_path / "out.html"]
+    scene, _ = robot_scene(tmp_path, 2.2, 0.6, {})
+    scene.write_text(scene.read_text().replace("person", label), "utf-8")
+    table = cmfuot("locate", scene, "--csv", outputs[0], "--report", outputs[1])[1]
+    assert all(label in text for text in [table, *(file.read_text("utf-8") for file in outputs)])
