@@ -1,21 +1,21 @@
-"""A bag of any kind: its topics, and its messages in bounded memory. Its files are only read."""
+"""A bag of any kind: its topics, and its messages as a stream. Its files are only read."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from types import ModuleType
 
 import zstandard
 
 from cmfuot_ros.bags.storage import mcap_file, ros1_file, sqlite_file
-from cmfuot_ros.bags.storage.container import ZSTD_MAGIC, Contents, Record, inflate
+from cmfuot_ros.bags.storage.container import ZSTD_MAGIC, Record, Topic, inflate, scratch
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.guard import WriteError, spare
 from cmfuot_ros.files.text import read_yaml
 
 
@@ -34,9 +34,11 @@ class Bag:
         self.path = path.parent if path.name == "metadata.yaml" else path
         self.counts: Counter[tuple[str, str]] = Counter()
         self.findings: list[Finding] = []
-        self._files: list[Path] = []
+        self._files: dict[Path, bool] = {}  # whether a library opens each
         self._damaged: set[Path] = set()
         files = self._files_of_folder() if self.path.is_dir() else [self.path]
+        for file in [*files, self.path / "metadata.yaml"] if self.path.is_dir() else files:
+            spare(file)
         failures = [failure for file in files if (failure := self._scan(file))]
         if not self._files:
             raise InputError(failures[0])
@@ -47,13 +49,22 @@ class Bag:
         """The messages of these topics in the order of their arrival, still serialized."""
         if not names:
             return
-        for file in self._files:
+        for file, whole in self._files.items():
             try:
-                with _storage(file) as (storage, plain):
-                    for topic, time, data in storage.read(plain, names):
-                        # rosbag2 can compress each message; CDR never starts like zstd.
-                        packed = topic.encoding == "cdr" and data[:4] == ZSTD_MAGIC
-                        yield topic, time, inflate("zstd", data) if packed else data
+                with ExitStack() as stack:
+                    storage, plain = _storage(stack, file)
+                    if whole:
+                        records = stack.enter_context(storage.whole(plain))[1](names)
+                    else:
+                        records = stack.enter_context(closing(storage.rescue(plain)))
+                    for topic, time, data in records:
+                        if data is not None and topic.name in names:
+                            # rosbag2 can compress each message; CDR never starts like zstd.
+                            packed = topic.encoding == "cdr" and data[:4] == ZSTD_MAGIC
+                            data = inflate("zstd", data) if packed else bytes(memoryview(data))
+                            yield topic, int(time), data
+            except WriteError:
+                raise
             except Exception:  # damage surfaces as whichever error a parser or codec meets first
                 self._note_damage(file)
 
@@ -71,18 +82,25 @@ class Bag:
 
     def _scan(self, file: Path) -> str | None:
         """Count a file's messages, or say why it gives nothing."""
-        contents = Contents()
+        counts: Counter[Topic] = Counter()
+        whole = False
         try:
-            with _storage(file) as (storage, plain):
-                storage.scan(plain, contents)
+            with ExitStack() as stack:
+                storage, plain = _storage(stack, file)
+                try:
+                    found, whole = stack.enter_context(storage.whole(plain))[0], True
+                except Exception:  # the rescue goes as far as it can, and then says why
+                    found = ((one, data is not None) for one, _, data in storage.rescue(plain))
+                for topic, count in found:
+                    counts[topic] += count
+        except WriteError:
+            raise
         except Exception as error:  # as in `read`
-            if not contents.counts:
+            if not counts:
                 return f"{file} cannot be read: {str(error) or 'it is cut off or damaged'}"
-            contents.whole = False
-        if not contents.whole:
             self._note_damage(file)
-        self._files.append(file)
-        for topic, count in contents.counts.items():
+        self._files[file] = whole
+        for topic, count in counts.items():
             self.counts[topic.name, topic.type] += count
         return None
 
@@ -136,21 +154,16 @@ def _natural_order(name: str) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
-@contextmanager
-def _storage(file: Path, unpack: bool = True) -> Iterator[tuple[ModuleType, Path]]:
+def _storage(stack: ExitStack, file: Path, unpack: bool = True) -> tuple[ModuleType, Path]:
     """The module that reads a file, by its first bytes, and the file uncompressed."""
     with file.open("rb") as stream:
         head = stream.read(16)
-    if unpack and head.startswith(ZSTD_MAGIC):
-        with TemporaryDirectory() as folder:  # one file at a time, however many the bag has
-            plain = Path(folder, "storage")
-            with file.open("rb") as source, plain.open("wb") as target:
-                zstandard.ZstdDecompressor().copy_stream(source, target)
-            with _storage(plain, unpack=False) as opened:
-                yield opened
-        return
+        if unpack and head.startswith(ZSTD_MAGIC):  # one file at a time, however many the bag has
+            stream.seek(0)
+            with scratch(stack, file) as folder, (folder / "storage").open("wb") as target:
+                zstandard.ZstdDecompressor().copy_stream(stream, target)
+            return _storage(stack, folder / "storage", unpack=False)
     for storage in (mcap_file, sqlite_file, ros1_file):
         if head.startswith(storage.MAGIC):
-            yield storage, file
-            return
+            return storage, file
     raise ValueError("it is no MCAP, sqlite3 or ROS 1 bag file" if head else "it is empty")

@@ -1,4 +1,8 @@
-"""How a setting is declared, and how a user's value for it is checked."""
+"""How a setting is declared, and how a user's value for it is checked.
+
+Not with pydantic: apt gives robots its version 1 and pip its version 2, and all that is here (what
+ROS and YAML 1.1 do to values, and the errors' wording) would remain, as validators.
+"""
 
 from __future__ import annotations
 

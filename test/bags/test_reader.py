@@ -183,6 +183,12 @@ def test_messages_come_in_the_order_of_time_however_they_were_written(write_bag,
     assert [time for _, time, _ in bag.read(["/audio"])] == list(range(1, 101))
 
 
+@pytest.mark.parametrize("storage", ["mcap", "sqlite3", "ros1"])
+def test_a_bag_opens_under_any_name_and_gives_only_the_topics_asked_for(write_bag, storage):
+    bag = Bag(write_bag(noise(3, 10), storage, "run #2? 100%41 é"))
+    assert (len(payloads(bag)), list(bag.read(["/other"])), bag.findings) == (3, [], [])
+
+
 def test_parts_without_metadata_are_read_by_number_and_each_once(write_bag, tmp_path):
     sent = noise(11, 10)
     parts = [write_bag([message], "sqlite3", f"run_{i}") for i, message in enumerate(sent)]

@@ -1,12 +1,22 @@
-"""What the readers of MCAP, sqlite3 and ROS 1 files have in common."""
+"""What the readers of MCAP, sqlite3 and ROS 1 files have in common.
+
+Each module has `whole`, which opens a sound file with a library, and `rescue`, which walks a file
+that the library refuses, from its start, and raises where it meets the damage.
+"""
 
 import bz2
 import io
-from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory, gettempdir
+from typing import Any
 
 import lz4.frame
 import zstandard
+
+from cmfuot_ros.base.writing import write_errors
 
 LARGEST_RECORD = 2**30  # bytes; a length beyond this is damage, and is not allocated
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
@@ -21,14 +31,28 @@ class Topic:
 
 
 Record = tuple[Topic, int, bytes]  # with the time at which the recorder received it
+Counts = list[tuple[Topic, int]]  # a topic may come more than once
+Opened = tuple[Counts, Callable[[Collection[str]], Iterator[Record]]]  # with a reader, by names
+Find = tuple[Topic, int, bytes | None]  # of a rescue: a message, or with None, the topic alone
 
 
-@dataclass
-class Contents:
-    """The messages of each topic in one file."""
+def opened(reader: Any, topic_of: Callable[[Any], Topic]) -> Opened:
+    """From an open reader of rosbags."""
+    topics = {one.id: topic_of(one) for one in reader.connections}
 
-    counts: Counter[Topic] = field(default_factory=Counter)
-    whole: bool = True  # false if the file was cut off or is damaged
+    def read(names: Collection[str]) -> Iterator[Record]:
+        if wanted := [one for one in reader.connections if one.topic in names]:  # none means all
+            for connection, time, data in reader.messages(wanted):
+                yield topics[connection.id], time, data
+
+    return [(topics[one.id], one.msgcount) for one in reader.connections], read
+
+
+@contextmanager
+def scratch(stack: ExitStack, file: Path) -> Iterator[Path]:
+    """A folder that the block fills from `file`, and that lasts as long as `stack`."""
+    with write_errors(f"a copy of {file.name} in {gettempdir()} (TMPDIR chooses another folder)"):
+        yield Path(stack.enter_context(TemporaryDirectory()))
 
 
 def type_name(name: str) -> str:

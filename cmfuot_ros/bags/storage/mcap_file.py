@@ -1,9 +1,10 @@
-"""MCAP files: by their index where they have one, else from the start up to any damage."""
+"""MCAP files: mcap reads those with a full index."""
 
 from __future__ import annotations
 
 import struct
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
 from typing import IO
@@ -15,7 +16,8 @@ from mcap.records import Channel, Chunk, Message, Schema
 
 from cmfuot_ros.bags.storage.container import (
     LARGEST_RECORD,
-    Contents,
+    Find,
+    Opened,
     Record,
     Topic,
     inflate,
@@ -25,42 +27,22 @@ from cmfuot_ros.bags.storage.container import (
 MAGIC = b"\x89MCAP0\r\n"
 
 
-def scan(path: Path, contents: Contents) -> None:
+@contextmanager
+def whole(path: Path) -> Iterator[Opened]:
     with path.open("rb") as stream:
-        if index := _index(stream):
-            _, topics, counts = index
-            contents.counts.update(dict.fromkeys(topics.values(), 0))
-            for channel, count in counts.items():
-                contents.counts[topics[channel]] += count
-        else:
-            for topic, message in _walk(stream):
-                contents.counts[topic] += message is not None
-
-
-def read(path: Path, names: Collection[str]) -> Iterator[Record]:
-    with path.open("rb") as stream:
-        if index := _index(stream):
-            reader, topics, _ = index
-            for _, channel, found in reader.iter_messages(set(names)):
-                yield topics[channel.id], found.log_time, found.data
-        else:
-            for topic, message in _walk(stream):
-                if message and topic.name in names:
-                    yield topic, message.log_time, message.data
-
-
-def _index(stream: IO[bytes]) -> tuple[SeekingReader, dict[int, Topic], dict[int, int]] | None:
-    """A reader, and each channel's topic and count, if the file ends in a full index."""
-    try:
         reader = SeekingReader(stream, validate_crcs=True, record_size_limit=LARGEST_RECORD)
         summary = reader.get_summary()
-    except Exception:  # a cut-off file has any bytes at all where its footer should be
-        return None
-    # Without an index of chunks, the library would sort the whole file in memory.
-    if not (summary and summary.statistics and summary.chunk_indexes and summary.channels):
-        return None
-    topics = {key: _topic(channel, summary.schemas) for key, channel in summary.channels.items()}
-    return reader, topics, summary.statistics.channel_message_counts
+        # Without an index of chunks, the library would sort the whole file in memory.
+        if not (summary and summary.statistics and summary.chunk_indexes and summary.channels):
+            raise ValueError("it has no full index")
+        topics = {key: _topic(one, summary.schemas) for key, one in summary.channels.items()}
+
+        def read(names: Collection[str]) -> Iterator[Record]:
+            for _, channel, message in reader.iter_messages(set(names)):
+                yield topics[channel.id], message.log_time, message.data
+
+        counts = summary.statistics.channel_message_counts
+        yield [(topic, counts.get(key, 0)) for key, topic in topics.items()], read
 
 
 def _topic(channel: Channel, schemas: dict[int, Schema]) -> Topic:
@@ -71,25 +53,25 @@ def _topic(channel: Channel, schemas: dict[int, Schema]) -> Topic:
     return Topic(channel.topic, type_name(schema.name), channel.message_encoding, text)
 
 
-def _walk(stream: IO[bytes]) -> Iterator[tuple[Topic, Message | None]]:
-    """Each topic as it is announced, and each message, in the file's order."""
+def rescue(path: Path) -> Iterator[Find]:
     schemas: dict[int, Schema] = {}
     topics: dict[int, Topic] = {}
-    stream.seek(len(MAGIC))
-    for opcode, body in _records(stream):
-        fields = ReadDataStream(BytesIO(body))
-        if opcode == Opcode.SCHEMA:
-            schema = Schema.read(fields)
-            schemas[schema.id] = schema
-        elif opcode == Opcode.CHANNEL:
-            channel = Channel.read(fields)
-            topics[channel.id] = _topic(channel, schemas)
-            yield topics[channel.id], None
-        elif opcode == Opcode.MESSAGE:
-            message = Message.read(fields, len(body))
-            yield topics[message.channel_id], message
-        elif opcode == Opcode.FOOTER:
-            return
+    with path.open("rb") as stream:
+        stream.seek(len(MAGIC))
+        for opcode, body in _records(stream):
+            fields = ReadDataStream(BytesIO(body))
+            if opcode == Opcode.SCHEMA:
+                schema = Schema.read(fields)
+                schemas[schema.id] = schema
+            elif opcode == Opcode.CHANNEL:
+                channel = Channel.read(fields)
+                topics[channel.id] = _topic(channel, schemas)
+                yield topics[channel.id], 0, None
+            elif opcode == Opcode.MESSAGE:
+                message = Message.read(fields, len(body))
+                yield topics[message.channel_id], message.log_time, message.data
+            elif opcode == Opcode.FOOTER:
+                return
     raise EOFError("the file has no footer")
 
 

@@ -1,96 +1,85 @@
-"""rosbag2's sqlite3 files, opened so that SQLite never writes beside them."""
+"""rosbag2's sqlite3 files, by rosbags if they are whole. SQLite never writes beside them."""
 
 from __future__ import annotations
 
 import shutil
 import sqlite3
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
+from urllib.parse import quote
 
-from cmfuot_ros.bags.storage.container import Contents, Record, Topic, type_name
+from rosbags.interfaces import MessageDefinitionFormat
+from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
+
+from cmfuot_ros.bags.storage.container import Find, Opened, Topic, opened, scratch, type_name
 
 MAGIC = b"SQLite format 3\0"
 
 
-def scan(path: Path, contents: Contents) -> None:
-    with _connect(path) as (database, contents.whole):
-        topics = _topics(database)
-        contents.counts.update(dict.fromkeys(topics.values(), 0))
-        rows: Iterator[tuple[Any, ...]]
-        if contents.whole:
-            rows = database.execute("SELECT topic_id, 1 FROM messages")
-        else:  # only what can be read to its end counts
-            rows = _surviving_rows(database)
-        for key, *_ in rows:
-            contents.counts[topics[key]] += 1
+@contextmanager
+def whole(path: Path) -> Iterator[Opened]:
+    with _settled(path) as (file, _):
+        if file.stat().st_size % 512:  # pages are multiples of that
+            raise EOFError("its last page is cut off")
+        reader = Sqlite3Reader(Path(quote(bytes(file))))  # which puts it into a URI as it is
+        reader.open()
+        with closing(reader):
+            yield opened(reader, _topic)
 
 
-def read(path: Path, names: Collection[str]) -> Iterator[Record]:
-    with _connect(path) as (database, whole):
-        topics = {key: topic for key, topic in _topics(database).items() if topic.name in names}
-        rows: Iterator[tuple[Any, ...]]
-        if whole:
-            rows = database.execute(
-                "SELECT topic_id, timestamp, data FROM messages "
-                f"WHERE topic_id IN ({', '.join('?' * len(topics))}) ORDER BY timestamp, id",
-                list(topics),
-            )
-        else:
-            rows = _surviving_rows(database)
-        for key, time, data in rows:
-            if key in topics:
-                yield topics[key], int(time), bytes(memoryview(data))
+def _topic(connection: Any) -> Topic:
+    kind, text = connection.msgdef
+    text = text if kind == MessageDefinitionFormat.MSG else ""
+    encoding = connection.ext.serialization_format
+    return Topic(
+        str(connection.topic), type_name(str(connection.msgtype)), str(encoding), str(text)
+    )
+
+
+def rescue(path: Path) -> Iterator[Find]:
+    """Row by row, without the index of times, whose pages may be among the lost."""
+    with _settled(path) as (_, database):
+        texts = {}
+        if database.execute("PRAGMA table_info(message_definitions)").fetchall():  # from Iron on
+            query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
+            texts = dict(database.execute(f"{query} WHERE encoding = 'ros2msg'"))
+        rows = database.execute("SELECT id, name, type, serialization_format FROM topics")
+        topics = {
+            key: Topic(str(name), type_name(str(kind)), str(encoding), str(texts.get(kind, "")))
+            for key, name, kind, encoding in rows
+        }
+        yield from ((topic, 0, None) for topic in topics.values())
+        query = (
+            "SELECT id, topic_id, timestamp, data FROM messages WHERE id > ? ORDER BY id LIMIT 1"
+        )
+        last = -1
+        while (row := database.execute(query, (last,)).fetchone()) and row[0] > last:
+            last = row[0]
+            yield topics[row[1]], int(row[2]), bytes(memoryview(row[3]))
+    raise EOFError("it is cut off or damaged")
 
 
 @contextmanager
-def _connect(path: Path) -> Iterator[tuple[sqlite3.Connection, bool]]:
-    """The database, and whether it is as long as its header says."""
+def _settled(path: Path) -> Iterator[tuple[Path, sqlite3.Connection]]:
+    """The file and its database. If a crash left messages in a journal, a copy that has them."""
     with ExitStack() as stack:
         journals = [path.with_name(path.name + suffix) for suffix in ("-wal", "-journal")]
-        journals = [journal for journal in journals if journal.is_file() and journal.stat().st_size]
-        if journals:  # a crash left its last messages there, and recovery writes: work on a copy
-            folder = Path(stack.enter_context(TemporaryDirectory()))
-            for file in (path, *journals):
-                shutil.copyfile(file, folder / file.name)
-            uri = (folder / path.name).as_uri()
-        else:
-            uri = path.resolve().as_uri() + "?immutable=1"
+        if journals := [one for one in journals if one.is_file() and one.stat().st_size]:
+            with scratch(stack, path) as folder:
+                for file in (path, *journals):
+                    shutil.copyfile(file, folder / file.name)
+            path = folder / path.name
+            with closing(sqlite3.connect(path)) as database:
+                database.execute("PRAGMA journal_mode = DELETE")  # which plays the journal back
+        path = path.resolve()
+        uri = f"{path.as_uri()}?immutable=1"
         database = stack.enter_context(closing(sqlite3.connect(uri, uri=True)))
-        try:
-            database.execute("SELECT count(*) FROM sqlite_master").fetchall()
-            whole = bool(journals) or path.stat().st_size % 512 == 0  # pages are multiples of 512
-        except sqlite3.DatabaseError:
-            database.execute("PRAGMA writable_schema = ON")  # makes SQLite overlook a short file
-            whole = False
-        yield database, whole
-
-
-def _topics(database: sqlite3.Connection) -> dict[int, Topic]:
-    # A view by one of these names would be the file's own code, so only tables are read.
-    query = "SELECT name FROM sqlite_master WHERE type = 'table'"
-    tables = {name for (name,) in database.execute(query)}
-    if not {"topics", "messages"} <= tables:
-        raise ValueError("it has no tables of topics and messages")
-    definitions = {}
-    if "message_definitions" in tables:  # from Iron on
-        query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
-        definitions = dict(database.execute(f"{query} WHERE encoding = 'ros2msg'"))
-    rows = database.execute("SELECT id, name, type, serialization_format FROM topics")
-    return {
-        key: Topic(str(name), type_name(str(kind)), str(encoding), str(definitions.get(kind, "")))
-        for key, name, kind, encoding in rows
-    }
-
-
-def _surviving_rows(database: sqlite3.Connection) -> Iterator[tuple[int, int, bytes]]:
-    """Row by row, without the index of times, whose pages may be among the lost."""
-    query = "SELECT id, topic_id, timestamp, data FROM messages WHERE id > ? ORDER BY id LIMIT 1"
-    last = -1
-    while row := database.execute(query, (last,)).fetchone():
-        if row[0] <= last or not isinstance(row[3], bytes):
-            raise ValueError("a row is malformed")
-        last = row[0]
-        yield row[1:]
+        database.execute("PRAGMA writable_schema = ON")  # makes SQLite overlook a short file
+        kinds = dict(database.execute("SELECT lower(name), type FROM sqlite_master"))
+        if not kinds.get("topics") == kinds.get("messages") == "table":
+            raise ValueError("it has no tables of topics and messages")
+        if "view" in (kinds.get("schema"), kinds.get("message_definitions")):
+            raise ValueError("it has a view in place of a table")  # which is the file's own code
+        yield path, database
