@@ -14,5 +14,5 @@
       sizes: [marker_0=0.15, marker_1=0.15, marker_2=0.15, marker_3=0.15]
     search:
       frame: map
-      lower: [-3.0, -3.0, -0.6]
+      lower: [-3.0, -3.0, 0.0]  # a level board cannot tell below from above
       upper: [3.0, 3.0, 0.8]

@@ -104,7 +104,7 @@ camera:
 range:
   sizes: [{", ".join(f"{actor.label}={BADGE_SIDE}" for actor in _ACTORS if actor.label)}]
 search:
-  lower: [-3, -3, -0.6]
+  lower: [-3, -3, 0]  # a level board cannot tell below from above
   upper: [3, 3, 0.8]
 """,
 )

@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.stamps import SECOND
-from cmfuot_ros.fusion.frames import Frame
+from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.settings.limits import LIMITS
 from cmfuot_ros.vision.detections import Detection
 
@@ -29,6 +29,9 @@ _SIZE_SIGMA = 0.2  # of the logarithm of a box's size, from image to image
 _SMOOTHING = 0.15  # of the rate of turn (s): over an image or two, since boxes jitter
 _AIM = np.radians(2)  # how well a camera and an array agree on a direction in a room
 _OUTSIDE = 6.0  # χ² beyond a box's edge, which 95% of its own sounds stay within
+# People stand side by side. However vague a source is, further than this to the side of a box it
+# is as likely a neighbour's. Heights get no such bound, since a level board barely hears them.
+_ASIDE = np.radians(7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,22 +62,33 @@ class Body:
         return ahead / np.linalg.norm(ahead)
 
     def stood_beside(self, other: Body) -> bool:
-        """Whether one camera has had two of a kind at once. A face and its person are no two."""
-        same = _kind(self.box) == _kind(other.box)
-        return same and max(self.first, other.first) <= min(self.last, other.last)
+        """Whether one camera has had both at once. A face within its person's box is not beside."""
+        one, two = self.box, other.box
+        if one.camera != two.camera or max(self.first, other.first) > min(self.last, other.last):
+            return False
+        gap = np.abs(one.sides @ (two.direction - one.direction))
+        return _kind(one) == _kind(two) or bool((gap > np.maximum(one.halves, two.halves)).any())
 
-    def beyond(self, position: Array, covariance: Array, stamp: int) -> float:
-        """How far a sound lies outside the box; up to 1, it may come from this body."""
-        offset, direction = position - self.box.origin, self.direction(stamp)
+    def beyond(self, source: SoundSource, array: Array, stamp: int, sweep: Array) -> float:
+        """How far a source lies outside the box; up to 1, it may come from this body.
+
+        `array` is where it was heard from, and `sweep` how far it moved in half the window.
+        """
+        offset, direction = source.position - self.box.origin, self.direction(stamp)
         depth = float(offset @ direction)
         if depth <= 0:
             return np.inf
-        sides = self.box.sides
-        error = sides @ (offset / depth - direction)
+        sides = self.box.sides / depth
+        error = sides @ (offset - depth * direction)
         error -= error.clip(-self.box.halves, self.box.halves)
         unseen = (stamp - self.last) / SECOND * (_WANDER + np.linalg.norm(self.rate)) / 4
-        spread = sides @ covariance @ sides.T / depth**2 + (_AIM + unseen) ** 2 * np.eye(2)
-        return float(error @ np.linalg.solve(spread, error)) / _OUTSIDE
+        spread = sides @ (source.covariance + np.outer(sweep, sweep)) @ sides.T
+        spread += (_AIM + unseen) ** 2 * np.eye(2)
+        # With a guessed range, its direction from the camera is off by as much as the parallax.
+        aside = _ASIDE + 2 * unseen + np.abs([sweep, array - self.box.origin] @ sides[0]).sum()
+        return float(
+            max(error @ np.linalg.solve(spread, error) / _OUTSIDE, (error[0] / aside) ** 2)
+        )
 
     def move(self, box: _Box, stamp: int) -> None:
         seconds = (stamp - self.last) / SECOND

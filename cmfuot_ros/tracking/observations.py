@@ -53,9 +53,7 @@ def observe(frame: Frame, seen: Sequence[Body], followed: Sequence[Body]) -> lis
     array = pose.apply(frame.mics.mean(axis=0))
     observations = []
     for source in frame.sources:
-        gaps = {
-            one: one.beyond(source.position, source.covariance, frame.stamp) for one in followed
-        }
+        gaps = {one: one.beyond(source, array, frame.stamp, np.zeros(3)) for one in followed}
         ray, body = (
             None,
             min((one for one in gaps if gaps[one] <= 1), key=gaps.__getitem__, default=None),

@@ -67,11 +67,14 @@ class Track:
 
     def blur(self, observation: Observation) -> Array:
         """The square of the sweep, at the distance of `observation`."""
-        sweep = self.sweep
-        if not (self.ranged and observation.source.range_observed):
-            distance = max(float(np.linalg.norm(self.position - observation.array)), 1e-3)
-            sweep = sweep * observation.reach / distance
+        sweep = self._sweep_at(observation)
         return np.outer(sweep, sweep)
+
+    def _sweep_at(self, observation: Observation) -> Array:
+        if self.ranged and observation.source.range_observed:
+            return self.sweep
+        distance = max(float(np.linalg.norm(self.position - observation.array)), 1e-3)
+        return self.sweep * observation.reach / distance
 
     def rules_out(self, piece: Observation) -> bool:
         """Whether the cameras show that `piece` comes from another object than this track."""
@@ -88,7 +91,7 @@ class Track:
             and (source.seen or own.last == piece.stamp)
         ):
             return True
-        return own.beyond(source.position, source.covariance + self.blur(piece), piece.stamp) > 1
+        return own.beyond(source, piece.array, piece.stamp, self._sweep_at(piece)) > 1
 
     def cost(self, piece: Observation, lead: bool, settings: TrackingSettings) -> float:
         """How unlikely it is that `piece` continues this track; infinite if it cannot.

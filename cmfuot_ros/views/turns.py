@@ -40,7 +40,7 @@ def save_turns(path: Path, frame: Frame, image: Array, time: float, rows: Sequen
     """Write a PNG. `frame`, with its first camera's BGR `image`, is the result at `time`."""
     with rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(16, 9), dpi=100, layout="constrained")
-        top, bottom = figure.subfigures(2, height_ratios=(2, 1))
+        top, bottom = map(figure.add_subfigure, figure.add_gridspec(2, height_ratios=(2, 1)))
         camera, above = top.subplots(1, 2, width_ratios=(1.7, 1))
         camera.imshow(draw_overlay(frame, frame.views[0], image)[..., ::-1])
         camera.set(title=f"The camera's picture at {time:.1f} s", xticks=[], yticks=[])
@@ -82,7 +82,8 @@ def _timeline(axes: Axes, time: float, rows: Sequence[Row]) -> None:
     for level, row in enumerate(rows):
         spans = [(start, end - start) for start, end in row.turns]
         axes.broken_barh(spans, (level - 0.42, 0.84), color=_TRUTH)
-        axes.scatter([at for at, _ in row.heard], [level + 0.2] * len(row.heard), 36, _HEARD, "s")
+        times = [at for at, _ in row.heard]
+        axes.scatter(times, [level + 0.2] * len(times), 36, _HEARD, marker="s")
         last: dict[int, float] = {}
         for at, number in row.heard:
             if at - last.get(number, -np.inf) > 1:  # named again after each pause

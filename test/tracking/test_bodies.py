@@ -29,6 +29,7 @@ class Person:
     talks: object
     detected: object = always
     distance: float = 2.0
+    vagueness: float = SIGMA  # what their source claims
 
     def mouth(self, t):
         angle = np.radians(self.bearing(t) if callable(self.bearing) else self.bearing)
@@ -65,7 +66,7 @@ def frame_at(rng, t, people, base, naming):
         row = shown.index(i) if i in shown else None
         heard = source(
             position=3 * outward,
-            covariance=(3 * SIGMA) ** 2 * np.eye(3) + 4 * np.outer(outward, outward),
+            covariance=(3 * people[i].vagueness) ** 2 * np.eye(3) + 4 * np.outer(outward, outward),
             range_observed=False,
             detection=row,
             detection_id="" if row is None else detections[row].id,
@@ -155,8 +156,10 @@ def test_a_newcomer_beside_one_who_has_left_gets_a_new_id(gap, distance):
     assert ids_of([Person(20 * i, s, s, distance) for i, s in enumerate(spans)], 3) == [1, 1]
 
 
-def test_no_id_passes_between_a_seen_person_and_an_unseen_neighbour():
-    people = [Person(0, during((1, 2), (3, 4))), Person(20, during((0, 1), (2, 3)), during())]
+@pytest.mark.parametrize("vagueness", [SIGMA, np.radians(20)])
+def test_no_id_passes_between_a_seen_person_and_an_unseen_neighbour(vagueness):
+    hidden = Person(20, during((0, 1), (2, 3)), during(), vagueness=vagueness)
+    people = [Person(0, during((1, 2), (3, 4))), hidden]
     assert ids_of(people, 4) == [1, 1]
 
 
