@@ -40,7 +40,8 @@ def save_turns(path: Path, frame: Frame, image: Array, time: float, rows: Sequen
     """Write a PNG. `frame`, with its first camera's BGR `image`, is the result at `time`."""
     with rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(16, 9), dpi=100, layout="constrained")
-        top, bottom = map(figure.add_subfigure, figure.add_gridspec(2, height_ratios=(2, 1)))
+        halves = figure.add_gridspec(2, height_ratios=(2, 1))
+        top, bottom = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
         camera, above = top.subplots(1, 2, width_ratios=(1.7, 1))
         camera.imshow(draw_overlay(frame, frame.views[0], image)[..., ::-1])
         camera.set(title=f"The camera's picture at {time:.1f} s", xticks=[], yticks=[])
