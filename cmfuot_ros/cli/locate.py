@@ -47,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from cmfuot_ros.calibration.placement import placement_findings
     from cmfuot_ros.files.params import read_params
     from cmfuot_ros.files.scene import load_scene
     from cmfuot_ros.pipeline.coverage import coverage_findings
@@ -70,6 +71,7 @@ def run(args: argparse.Namespace) -> int:
             locate=None if args.method == _OURS else baseline,
         )
         findings += coverage_findings(frame, scene.settings)
+        findings += placement_findings(frame, scene.settings, scene.array_pose)
         _warn(findings)
         if table:
             table.add(frame)

@@ -44,6 +44,7 @@ def load_array(settings: ArraySettings) -> MicArray:
             positions * (table.unit or settings.scale),
             settings.channels or _own_channels(table),
             file.name,
+            doubt="" if settings.channels else table.doubt,
         )
         firsts: dict[tuple[float, ...], int] = {}
         for index, position in enumerate(map(tuple, positions)):

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from cmfuot_ros.acoustics.array import MicArray
-from cmfuot_ros.acoustics.recording import Background, whole_window
+from cmfuot_ros.acoustics.recording import Background
 from cmfuot_ros.acoustics.windows import Window
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.calibration.inspection import covariance_findings, inspected_window
 from cmfuot_ros.files.audio import Audio
 from cmfuot_ros.files.covariance import covariance_window
 from cmfuot_ros.files.params import blaming
@@ -43,10 +44,11 @@ def load_scene(path: str | Path, overrides: Mapping[str, Any] | None = None) -> 
     settings, array, sound = opened.settings, opened.array, opened.sound
     with blaming(path, overrides):
         if isinstance(sound, Audio):
-            window, heard = whole_window(sound.blocks(), array, settings)
+            window, heard = inspected_window(sound.blocks(), array, settings)
             heard += sound.findings(window.calibrated)
         else:
             window, heard = covariance_window(sound, array, settings)
+            heard += covariance_findings(window, array, settings)
         sights = [
             typical_view(camera.view, camera.footage)
             if camera.footage

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from cmfuot_ros.acoustics.array import MicArray
-from cmfuot_ros.acoustics.stream import CovarianceStream
 from cmfuot_ros.acoustics.windows import AudioBlock, Window
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.calibration.inspection import InspectedStream
 from cmfuot_ros.pipeline.inputs import InputMonitor
 from cmfuot_ros.settings import Settings
 
@@ -15,7 +15,7 @@ class ReplayedSound:
     """What the covariance node does."""
 
     def __init__(self, array: MicArray, settings: Settings) -> None:
-        self._stream = CovarianceStream(array, settings)
+        self._stream = InspectedStream(array, settings)
         self._monitor = InputMonitor("audio", 1.0)
         self._offset = round(settings.input.time_offset * SECOND)
 

@@ -8,9 +8,14 @@ import pytest
 import yaml
 from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
-from recordings import Studio, cmfuot, errors, mounts, standard_messages
+from recordings import RATE, Studio, audio, cmfuot, errors, hiss, mounts, standard_messages
 
+from cmfuot_ros.bags.ledger import Ledger
+from cmfuot_ros.bags.reader import Bag
 from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.files.params import load_params
+from cmfuot_ros.replay.bag import BagReplay
+from cmfuot_ros.simulation.standard import SOURCES
 
 
 def opened(bag):
@@ -41,6 +46,7 @@ def test_every_output_is_there_once_a_window(written):
     messages = opened(bag)
     names = [
         "covariance",
+        "onsets",
         "sources",
         "markers",
         "cloud",
@@ -89,6 +95,22 @@ def test_the_output_replays_from_its_covariances_to_the_same_sources(written):
     again = cmfuot("replay", bag, *params)
     assert (again.err, len(again.frames)) == ("", len(frames))
     assert errors(again.sources, [s["position"] for s in frames[-1]["sources"]]).max() < 1e-3
+
+
+def test_recorded_onsets_meet_their_covariances_and_are_passed_on(studio, tmp_path):
+    bursts = hiss(SOURCES[:1]) * np.where(np.arange(RATE) % 4000 > 3000, 1, 0.01)[:, None]
+    first, second, params = tmp_path / "first", tmp_path / "second", tmp_path / "params.yaml"
+    assert studio.replay(mounts() + audio(bursts), None, "--output", first).frames
+    assert "onsets" not in cmfuot("replay", first, "--params", params, "--output", second).err
+    written, copied = (opened(bag)["/cmfuot/onsets"] for bag in (first, second))
+    assert [(one.times, one.real) for one in copied] == [(one.times, one.real) for one in written]
+
+    def onsets(topics):
+        replay = BagReplay(Bag(second), load_params(params), topics, Ledger())
+        return [frame.window.onsets for frame in replay.frames()]
+
+    assert [len(one.times) for one in onsets({})] == [len(one.times) for one in written]
+    assert len(written[-1].times) > 50 and onsets({"onsets": ""}) == [None] * len(written)
 
 
 def test_the_last_latched_message_holds_every_static_transform(tmp_path):

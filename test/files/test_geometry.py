@@ -91,6 +91,24 @@ def test_a_column_of_channels_is_read_under_any_usual_name(load, name, values):
     assert load(with_column(name, values)).channels == (2, 0, 3, 1)
 
 
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("mic", [3, 1, 4, 2]),
+        ("", [2, 0, 3, 1]),
+        ("name", ["M3", "M1", "M4", "M2"]),
+        ("input", [1, 2, 5, 6]),
+        ("ch", [2, 3, 4, 5]),
+        ("ch", ["FL", "FR", "RL", "RR"]),
+    ],
+)
+def test_a_column_that_might_be_the_channels_is_warned_of_until_they_are_given(load, name, values):
+    array = load(with_column(name, values))
+    assert array.channels == (0, 1, 2, 3) and array.finding().level == "warning"
+    assert f"column {name or 'with no name'} is left out" in array.finding().message
+    assert load(with_column(name, values), channels=(2, 0, 3, 1)).finding().level == "ok"
+
+
 @pytest.mark.parametrize("far", ['"-3,000"', "-3.000"])
 def test_a_mark_that_may_set_off_thousands_is_refused_unless_another_number_settles_it(load, far):
     rows = f"{far},0,900\n{far},250,900\n{far},0,650\n"

@@ -21,6 +21,7 @@ from cmfuot_ros.files.geometry import load_array
 from cmfuot_ros.files.images import load_depth, load_image
 from cmfuot_ros.files.params import load_params
 from cmfuot_ros.files.scene import load_scene
+from cmfuot_ros.files.video import Video
 from cmfuot_ros.settings import ArraySettings
 from cmfuot_ros.vision.back_projection import rays_from_views
 
@@ -66,6 +67,8 @@ BINARY = {
     **dict.fromkeys(
         ["sound.wav", "sound.flac"], lambda file: [len(one.samples) for one in read_blocks(file)]
     ),
+    "sound.h5": lambda file: [len(one.samples) for one in read_blocks(file)],
+    "clip.mp4": lambda file: [one.image() for one in Video(file).pictures()],
     "image.png": lambda file: [load_image(file)],
     "depth.png": lambda file: [np.nansum(load_depth(file).metres)],
 }
@@ -83,6 +86,8 @@ VALUES = st.recursive(
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("samples")
     shutil.copytree(SAMPLES, folder, dirs_exist_ok=True)
+    for name in ("sound.h5", "clip.mp4"):
+        shutil.copy(SAMPLES.with_name("format2") / name, folder)
     for name, text in MORE.items():
         (folder / name).write_text(text)
     soundfile.write(folder / "sound.flac", *soundfile.read(folder / "sound.wav"))
