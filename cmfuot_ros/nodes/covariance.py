@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from cmfuot_ros.acoustics.stream import CovarianceStream
 from cmfuot_ros.acoustics.windows import AudioBlock
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.calibration.inspection import InspectedStream
 from cmfuot_ros.files.audio import read_blocks
 from cmfuot_ros.files.geometry import load_array
 from cmfuot_ros.messages.audio import AUDIO_INFO_TYPE, AUDIO_TYPES, AudioDecoder
@@ -24,7 +24,7 @@ class CovarianceNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("covariance")
         array, given = load_array(self.settings.array), self.settings.input
-        self._stream = CovarianceStream(array, self.settings)
+        self._stream = InspectedStream(array, self.settings)
         self._decoder = AudioDecoder()
         self._monitor = InputMonitor("audio", 1.0)
         self._onsets = Output(self, ONSETS_TYPE, "onsets")

@@ -26,7 +26,9 @@ class _LaunchLoader(yaml.SafeLoader):
     """Also reads the tags that launch_ros writes for the lists in `Node(parameters=[{...}])`."""
 
 
-_LaunchLoader.add_constructor("tag:yaml.org,2002:python/tuple", _LaunchLoader.construct_sequence)
+_LaunchLoader.add_constructor(
+    "tag:yaml.org,2002:python/tuple", lambda loader, node: loader.construct_sequence(node)
+)
 
 
 def to_ros(value: Any) -> Any:

@@ -224,6 +224,7 @@ class Pipeline:
             self._solving = [Finding("fit", "error", str(error))]
             return None
         self._agreement.add(result, len(frame.rays))
+        self._agreement.inspect(frame, result, settings, array_pose)
         frame = moved(frame, search_pose, output)
         tracked = self._tracker.update(frame, search_pose @ array_pose, settings)
         self._solve_times.append(time.perf_counter() - start)

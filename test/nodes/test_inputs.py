@@ -16,8 +16,9 @@ from cmfuot_ros.messages.detections import DETECTION_TYPES
 from cmfuot_ros.messages.images import IMAGE_TYPE, encode_image
 from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
 from cmfuot_ros.nodes.rosidl import fill, message_class
-from cmfuot_ros.simulation.bag import CAMERA_FRAME, RATE, sample_sound
 from cmfuot_ros.simulation.images import STANDARD_CAMERA, STANDARD_POSE, render
+from cmfuot_ros.simulation.loudspeakers import RATE, sample_sound
+from cmfuot_ros.simulation.playable import CAMERA_FRAME
 from cmfuot_ros.simulation.sound import free_field, noise, with_noise
 from cmfuot_ros.simulation.standard import SOURCES
 from cmfuot_ros.vision.camera import Camera

@@ -16,7 +16,7 @@ from cmfuot_ros.nodes.processes import DEMO_NODES
 from cmfuot_ros.nodes.roles import NODES, keys_of
 from cmfuot_ros.nodes.rosidl import message_class
 from cmfuot_ros.settings import SPECS
-from cmfuot_ros.simulation.bag import sample_image
+from cmfuot_ros.simulation.loudspeakers import sample_image
 from cmfuot_ros.simulation.standard import SOURCES
 from devenv.reference import TOPICS
 

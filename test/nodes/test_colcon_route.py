@@ -13,9 +13,13 @@ import sysconfig
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 
-ROOT, VENV = Path(__file__).parents[1], Path(sys.prefix)
+from cmfuot_ros.nodes.roles import NODES
+
+ROOT, VENV = Path(__file__).parents[2], Path(sys.prefix)
 SYSTEM = "/usr/bin/python3"
 GENERATORS_NEED = {"em", "emlib", "lark", "catkin_pkg", "docutils", "pyparsing", "dateutil"}
 
@@ -24,22 +28,26 @@ pytestmark = pytest.mark.skipif(
     reason="this builds a second venv, so it needs CMFUOT_TEST_COLCON, which .ci/run sets",
 )
 
-# The kernels would take a minute to compile again, so only the last line asks numba to compile.
 AFTERWARDS = """
 cmfuot simulate sample --duration 1
-cmfuot replay --help > /dev/null
-for node in covariance detector fusion; do
-  status=0
-  install/cmfuot_ros/lib/cmfuot_ros/$node --ros-args -p window.rate:=-1.0 2> said || status=$?
-  cat said; [ $status = 2 ]; grep -q window.rate said
-done
 .venv/bin/python - <<END
-import cmfuot_ros.msg, cv2, numba, numpy, rclpy.serialization
+import cmfuot_ros.msg, numba, numpy
 from cmfuot_ros import Localizer
 assert numpy.__version__.startswith("1.") and "/install/" in cmfuot_ros.msg.__file__
-assert rclpy.serialization.serialize_message(cmfuot_ros.msg.ArrayOnsets())
 assert numba.njit(lambda x: x + 1)(1) == 2
 END
+"""
+# The kernels would take a minute to compile again. As plain Python, they can do a small search.
+START = """
+source install/setup.sh
+NUMBA_DISABLE_JIT=1 exec install/cmfuot_ros/lib/cmfuot_ros/$0 --ros-args -r __ns:=/cmfuot \\
+  --params-file "$1"
+"""
+SMALL = """
+array: {geometry: respeaker_usb, frame: array}
+input: {source: file, file: sound.wav, loop: true}
+window: {bins: 4, rate: 2}
+search: {step: 1.0}
 """
 
 
@@ -74,7 +82,7 @@ def distribution(prefix):
     }
 
 
-def test_the_manuals_commands_give_nodes_that_start_beside_the_systems_coverage(tmp_path):
+def test_the_manuals_commands_give_nodes_that_run_beside_the_systems_coverage(rig, tmp_path):
     probe = "import coverage, sys; print(sys.implementation.cache_tag)"
     if subprocess.check_output([SYSTEM, "-I", "-c", probe], text=True).strip() != (
         sys.implementation.cache_tag
@@ -84,7 +92,6 @@ def test_the_manuals_commands_give_nodes_that_start_beside_the_systems_coverage(
     left_out = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "test", "docs")
     shutil.copytree(ROOT, workspace / "src/cmfuot_ros", ignore=left_out)
     env = os.environ | distribution(tmp_path / "ros") | {"PIP_COMPILE": "false", "MAKEFLAGS": "-j1"}
-    env["ROS_DOMAIN_ID"] = "101"  # the other tests take theirs from 1 to 100
     done = subprocess.run(
         ["bash", "-exc", commands() + AFTERWARDS],
         cwd=workspace,
@@ -94,3 +101,14 @@ def test_the_manuals_commands_give_nodes_that_start_beside_the_systems_coverage(
         text=True,
     )
     assert done.returncode == 0, done.stdout[-6000:]
+
+    soundfile.write(
+        tmp_path / "sound.wav", np.random.default_rng(0).normal(0, 0.1, (16000, 6)), 16000
+    )
+    (tmp_path / "params.yaml").write_text(SMALL)
+    sources = rig.record("sources")
+    for node in NODES:
+        command = ["bash", "-c", START, node, tmp_path / "params.yaml"]
+        rig.processes.running[node] = subprocess.Popen(command, cwd=workspace, env=env)
+    rig.says("detector", "image", "waiting")
+    rig.wait(lambda: sources)
