@@ -1,4 +1,5 @@
-"""How fast `cmfuot replay` runs on the sample bag, and its memory on a bag ten times as long.
+"""How fast `cmfuot replay` runs on the sample bag and on a scene with a video, and its memory on
+recordings ten times as long.
 
 python -m benchmarks.replay
 """
@@ -12,14 +13,41 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import cv2
+import soundfile
+
+from cmfuot_ros.files.video_writer import VideoWriter
+
 _CMFUOT = [sys.executable, "-m", "cmfuot_ros"]
+_RUNS = (  # @ stands for the sample's folder
+    ("Bag", "JSON", "@bag --params @params.yaml"),
+    ("Bag", "Bag, report, CSV", "@bag --params @params.yaml --output @out --report @a --csv @b"),
+    ("Scene", "JSON", "@scene/scene.yaml"),
+    ("Scene", "Video", "@scene/scene.yaml --video @camera.mp4"),
+)
 
 
-def measure(folder: Path, *flags: str | Path) -> tuple[float, float, int, int]:
+def film(folder: Path, seconds: int) -> None:
+    """Make the sample scene last this long, with a video of 30 pictures a second for its image."""
+    sound, rate = soundfile.read(folder / "sound.wav", dtype="int16")
+    with soundfile.SoundFile(folder / "sound.wav", "w", rate, sound.shape[1]) as file:
+        for start in range(0, seconds * rate, len(sound)):
+            file.write(sound[: seconds * rate - start])
+    image = cv2.imread(str(folder / "image.png"))
+    assert image is not None
+    with VideoWriter(folder / "video.mp4", with_sound=False) as writer:
+        writer.start(image.shape[1], image.shape[0])
+        for index in range(30 * seconds):
+            writer.add_picture(image, index / 30)
+    scene = folder / "scene.yaml"
+    scene.write_text(scene.read_text().replace("image: image.png", "video: video.mp4"))
+
+
+def measure(*arguments: str | Path) -> tuple[float, float, int, int]:
     """A whole process's seconds and peak MB, its windows, and those with exactly four sources."""
-    command = [*_CMFUOT, "replay", folder / "bag", "--params", folder / "params.yaml", "--json"]
+    command = [*_CMFUOT, "replay", *map(str, arguments), "--json"]
     start = time.perf_counter()
-    with subprocess.Popen([*map(str, [*command, *flags])], stdout=subprocess.PIPE) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         counts = [len(json.loads(line)["sources"]) for line in process.stdout or ()]
         _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -30,25 +58,31 @@ def measure(folder: Path, *flags: str | Path) -> tuple[float, float, int, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=15, help="of the shorter bag")
+    parser.add_argument("--seconds", type=int, default=15, help="of the shorter recording")
     seconds = parser.parse_args().seconds
-    print("32 channels at 48 kHz, JPEG images at 10 Hz, ArUco; times include the start-up.\n")
-    print("| Writes | Bag (s) | Times real time | Peak (MB) | Of the shorter | Four sources |")
-    print("|---|---|---|---|---|---|")
+    print("32 channels at 48 kHz and ArUco: JPEG images at 10 Hz in the bag, and H.264 at 30 Hz")
+    print("in the scene. Times include the start-up.\n")
+    print(
+        "| Reads | Writes | Seconds | Times real time | Peak MB | Of the shorter | Four sources |"
+    )
+    print("|---|---|---|---|---|---|---|")
     with TemporaryDirectory() as scratch:
-        bags = {length: Path(scratch, f"{length} s") for length in (seconds, 10 * seconds)}
-        for length, folder in bags.items():
+        folders = {length: Path(scratch, f"{length} s") for length in (seconds, 10 * seconds)}
+        for length, folder in folders.items():
             command = [*_CMFUOT, "simulate", str(folder), "--duration", str(length)]
             subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-        measure(bags[seconds])  # so that the kernels are compiled and cached
-        for name, files in {"JSON": (), "everything": ("output", "report", "csv")}.items():
+            film(folder / "scene", length)
+        measure(
+            folders[seconds] / "scene/scene.yaml"
+        )  # so that the kernels are compiled and cached
+        for reads, writes, arguments in _RUNS:
             peaks = []
-            for length, folder in bags.items():
-                flags = [f"--{file}={folder / file}" for file in files]
-                taken, peak, windows, right = measure(folder, *flags)
+            for length, folder in folders.items():
+                words = (word.replace("@", f"{folder}/") for word in arguments.split())
+                taken, peak, windows, right = measure(*words)
                 peaks.append(peak)
                 print(
-                    f"| {name} | {length} | {length / taken:.1f} | {peak:.0f} | "
+                    f"| {reads} | {writes} | {length} | {length / taken:.1f} | {peak:.0f} | "
                     f"{peak / peaks[0]:.2f} | {right} of {windows} windows |",
                     flush=True,
                 )

@@ -9,11 +9,12 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
+from typing import Any
 
 from cmfuot_ros.base.errors import InputError
-from cmfuot_ros.base.guard import claim, guarded
+from cmfuot_ros.base.guard import WriteError, claim, guarded
 
 COMMANDS = {
     "locate": "Locate the sources of one recording.",
@@ -44,21 +45,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     signals: list[int] = []
     try:
-        with guarded(), _interrupted_by_signals(signals):
+        with guarded(), _interrupted_by_signals(signals), redirect_stdout(_Output(sys.stdout)):
             status: int = module.run(args)
-        sys.stdout.flush()
+            sys.stdout.flush()
         return status
     except BrokenPipeError:  # as under `| head`
-        _drop_output()
         return 141
     except (InputError, OSError) as error:
-        cause = str(error)
-        try:
-            sys.stdout.flush()
-        except OSError as failure:
-            cause = f"cannot write standard output: {failure.strerror}"
-            _drop_output()
-        print(f"cmfuot {args.command}: error: {cause}", file=sys.stderr)
+        print(f"cmfuot {args.command}: error: {error}", file=sys.stderr)
         return 2
     except MemoryError:
         print(
@@ -103,6 +97,30 @@ def _interrupted_by_signals(signals: list[int]) -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
-def _drop_output() -> None:
-    """Python would try to write what is left at exit, and complain again."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+class _Output:
+    """Standard output, which names itself when it is full."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        with self._errors():
+            return self._stream.write(text)
+
+    def flush(self) -> None:
+        with self._errors():
+            self._stream.flush()
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            # Python would try to write what is left at exit, and complain again.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+            if isinstance(error, BrokenPipeError):
+                raise
+            raise WriteError(f"cannot write standard output: {error.strerror}") from None

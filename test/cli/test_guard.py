@@ -4,12 +4,13 @@ import os
 import resource
 import shutil
 import signal
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 import pytest
 from recordings import Studio, cmfuot, standard_messages, write_params
 
+from cmfuot_ros.cli.main import main
 from cmfuot_ros.views.summary import Summary
 
 REPLAY = ["replay", "bag1", "--params", "params.yaml"]
@@ -101,6 +102,13 @@ def test_a_place_that_is_full_is_named_and_no_file_changes(unchanged, option, pa
         run = cmfuot(*REPLAY, "--csv", "old.csv", option, path)
     run.refused(f"cannot write {path}: File too large")
     assert unchanged()
+
+
+@pytest.mark.parametrize("buffering", [1, -1])
+def test_standard_output_is_named_when_it_is_full(unchanged, capsys, buffering):
+    with open("/dev/full", "w", buffering) as full, redirect_stdout(full):
+        assert main(LOCATE) == 2
+    assert "cannot write standard output: No space" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
