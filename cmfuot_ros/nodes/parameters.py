@@ -26,9 +26,11 @@ class _LaunchLoader(yaml.SafeLoader):
     """Also reads the tags that launch_ros writes for the lists in `Node(parameters=[{...}])`."""
 
 
-_LaunchLoader.add_constructor(
-    "tag:yaml.org,2002:python/tuple", lambda loader, node: loader.construct_sequence(node)
-)
+def _as_list(loader: _LaunchLoader, node: Any) -> list[Any]:
+    return loader.construct_sequence(node)
+
+
+_LaunchLoader.add_constructor("tag:yaml.org,2002:python/tuple", _as_list)
 
 
 def to_ros(value: Any) -> Any:

@@ -61,8 +61,9 @@ def commands():
 def distribution(prefix):
     """The environment of a ROS prefix that brings none of our venv's other libraries."""
     site, owners = Path(sysconfig.get_path("purelib")), packages_distributions()
-    for folder in ("bin", "lib", "python"):
-        (prefix / folder).mkdir(parents=True)
+    python = prefix / site.relative_to(VENV)
+    for folder in (python, prefix / "bin"):
+        folder.mkdir(parents=True)
     libraries = [one for one in (VENV / "lib").iterdir() if not one.name.startswith("python")]
     for path in [VENV / "share", VENV / "include", VENV / "bin/colcon", *libraries]:
         (prefix / path.relative_to(VENV)).symlink_to(path)
@@ -70,7 +71,7 @@ def distribution(prefix):
         of_ros = any(name.startswith(("ros-", "ros_")) for name in owners.get(path.stem, ()))
         wanted = of_ros or (VENV / "share" / path.name).is_dir() or path.stem in GENERATORS_NEED
         if wanted and path.stem not in ("cmfuot_ros", "ros_wheels_bootstrapper"):
-            (prefix / "python" / path.name).symlink_to(path)
+            (python / path.name).symlink_to(path)
     toolchain = prefix / "wheels.cmake"
     toolchain.write_text(f"set(CMAKE_PROJECT_INCLUDE {ROOT / 'devenv/wheels.cmake'})")
     return {
@@ -78,7 +79,7 @@ def distribution(prefix):
         "CMAKE_PREFIX_PATH": str(prefix),
         "CMAKE_TOOLCHAIN_FILE": str(toolchain),
         "PATH": f"{prefix / 'bin'}:/usr/bin:/bin",
-        "PYTHONPATH": str(prefix / "python"),
+        "PYTHONPATH": str(python),
     }
 
 
