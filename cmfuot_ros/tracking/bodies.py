@@ -6,6 +6,7 @@ claims its own box.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -57,10 +58,6 @@ class Body:
     source_id: int | None = None
     followed: bool = True
 
-    def direction(self, stamp: int) -> Array:
-        ahead = self.box.direction + self.rate * (stamp - self.last) / SECOND
-        return ahead / np.linalg.norm(ahead)
-
     def stood_beside(self, other: Body) -> bool:
         """Whether one camera has had both at once. A face within its person's box is not beside."""
         one, two = self.box, other.box
@@ -69,32 +66,46 @@ class Body:
         gap = np.abs(one.sides @ (two.direction - one.direction))
         return _kind(one) == _kind(two) or bool((gap > np.maximum(one.halves, two.halves)).any())
 
-    def beyond(self, source: SoundSource, array: Array, stamp: int, sweep: Array) -> float:
-        """How far a source lies outside the box; up to 1, it may come from this body.
-
-        `array` is where it was heard from, and `sweep` how far it moved in half the window.
-        """
-        offset, direction = source.position - self.box.origin, self.direction(stamp)
-        depth = float(offset @ direction)
-        if depth <= 0:
-            return np.inf
-        sides = self.box.sides / depth
-        error = sides @ (offset - depth * direction)
-        error -= error.clip(-self.box.halves, self.box.halves)
-        unseen = (stamp - self.last) / SECOND * (_WANDER + np.linalg.norm(self.rate)) / 4
-        spread = sides @ (source.covariance + np.outer(sweep, sweep)) @ sides.T
-        spread += (_AIM + unseen) ** 2 * np.eye(2)
-        # With a guessed range, its direction from the camera is off by as much as the parallax.
-        aside = _ASIDE + 2 * unseen + np.abs([sweep, array - self.box.origin] @ sides[0]).sum()
-        return float(
-            max(error @ np.linalg.solve(spread, error) / _OUTSIDE, (error[0] / aside) ** 2)
-        )
-
     def move(self, box: _Box, stamp: int) -> None:
         seconds = (stamp - self.last) / SECOND
         share = 1 if self.last == self.first else seconds / (seconds + _SMOOTHING)
         self.rate = self.rate + share * ((box.direction - self.box.direction) / seconds - self.rate)
         self.box, self.last = box, stamp
+
+
+class Lineup:
+    """Where these bodies, one at least, are expected at `stamp`."""
+
+    def __init__(self, bodies: Sequence[Body], stamp: int) -> None:
+        self.boxes = [body.box for body in bodies]
+        self.pauses = np.array([stamp - body.last for body in bodies]) / SECOND
+        rates = np.array([body.rate for body in bodies])
+        self.speeds = np.linalg.norm(rates, axis=1)
+        self.last = np.array([box.direction for box in self.boxes])
+        ahead = self.last + rates * self.pauses[:, None]
+        self.directions = ahead / np.linalg.norm(ahead, axis=1, keepdims=True)
+        self.halves = np.array([box.halves for box in self.boxes])
+        self._origins = np.array([box.origin for box in self.boxes])
+        self._sides = np.array([box.sides for box in self.boxes])
+
+    def beyond(self, source: SoundSource, array: Array, sweep: Array) -> Array:
+        """How far a source lies outside each box; up to 1, it may come from that body.
+
+        `array` is where it was heard from, and `sweep` how far it moved in half the window.
+        """
+        offsets = source.position - self._origins
+        depths = np.einsum("ni,ni->n", offsets, self.directions)
+        sides = self._sides / depths.clip(1e-3)[:, None, None]
+        errors = np.einsum("nij,nj->ni", sides, offsets - depths[:, None] * self.directions)
+        errors -= errors.clip(-self.halves, self.halves)
+        lost = self.pauses * (_WANDER + self.speeds) / 4  # the doubt of a missing box's direction
+        spreads = sides @ (source.covariance + np.outer(sweep, sweep)) @ sides.swapaxes(1, 2)
+        spreads += np.multiply.outer((_AIM + lost) ** 2, np.eye(2))
+        misfits = np.einsum("ni,nij,nj->n", errors, np.linalg.inv(spreads), errors) / _OUTSIDE
+        # With a guessed range, its direction from the camera is off by as much as the parallax.
+        parallax = np.einsum("ni,ni->n", sides[:, 0], array - self._origins)
+        aside = _ASIDE + 2 * lost + np.abs(sides[:, 0] @ sweep) + np.abs(parallax)
+        return np.where(depths > 0, np.maximum(misfits, (errors[:, 0] / aside) ** 2), np.inf)
 
 
 class Follower:
@@ -112,7 +123,7 @@ class Follower:
 
         boxes, found = _boxes(frame), {}
         if boxes and self.bodies:
-            savings = _savings(boxes, self.bodies, frame.stamp)
+            savings = _savings(boxes, Lineup(self.bodies, frame.stamp))
             for row, column in zip(*linear_sum_assignment(savings, maximize=True), strict=True):
                 if savings[row, column]:
                     found[row] = self.bodies[column]
@@ -151,22 +162,20 @@ def _boxes(frame: Frame) -> list[_Box]:
     return boxes
 
 
-def _savings(boxes: list[_Box], bodies: list[Body], stamp: int) -> Array:
+def _savings(boxes: list[_Box], bodies: Lineup) -> Array:
     """(boxes, bodies): the more, the likelier that a box continues a body; 0 if it cannot."""
-    known = [body.box for body in bodies]
+    known, pauses = bodies.boxes, bodies.pauses
     directions = np.array([box.direction for box in boxes])
-    pauses = np.array([stamp - body.last for body in bodies]) / SECOND
-    speeds = np.linalg.norm([body.rate for body in bodies], axis=1)
 
-    def angles(expected: list[Array]) -> Array:
-        return np.arccos((directions @ np.transpose(expected)).clip(-1, 1))
+    def angles(expected: Array) -> Array:
+        return np.arccos((directions @ expected.T).clip(-1, 1))
 
     def equal(values: list[object]) -> Array:
         codes: dict[object, int] = {}
         numbers = np.array([codes.setdefault(value, len(codes)) for value in values])
         return numbers[: len(boxes), None] == numbers[len(boxes) :]
 
-    halves, old_halves = (np.array([box.halves for box in group]) for group in (boxes, known))
+    halves, old_halves = np.array([box.halves for box in boxes]), bodies.halves
     ids = [box.detection.id for box in boxes + known]
     named = np.array([bool(one) for one in ids])
     kinship = np.outer(named[: len(boxes)], named[len(boxes) :]) * (2 * equal([*ids]) - 1)
@@ -174,15 +183,14 @@ def _savings(boxes: list[_Box], bodies: list[Body], stamp: int) -> Array:
     kinship *= (kinship > 0).sum(axis=0) <= 1
 
     reach = np.maximum(2 * _STEP_WIDTHS * old_halves.min(axis=1), _LEAST_STEP)
-    reach += _WANDER * pauses.clip(max=_WANDER_TIME) + speeds * pauses / 2
-    ahead = _GATE * (angles([body.direction(stamp) for body in bodies]) / reach) ** 2
-    misfits = np.minimum(
-        ahead, _GATE * (angles([b.direction for b in known]) / reach) ** 2 + _STOPPED
-    )
+    reach += _WANDER * pauses.clip(max=_WANDER_TIME) + bodies.speeds * pauses / 2
+    ahead = _GATE * (angles(bodies.directions) / reach) ** 2
+    misfits = np.minimum(ahead, _GATE * (angles(bodies.last) / reach) ** 2 + _STOPPED)
     # With its id, a box may have walked anywhere meanwhile: about a radian a second.
     within = (misfits <= _GATE) | (kinship > 0) & (ahead <= _GATE * (1 + pauses / reach) ** 2)
     sizes, old_sizes = (np.log(one.sum(axis=1) + _AIM) for one in (halves, old_halves))
     resized = ((sizes[:, None] - old_sizes) / _SIZE_SIGMA) ** 2
-    costs = misfits.clip(max=_GATE) + resized.clip(max=_GATE) + 4 * np.log(reach / _LEAST_STEP)
+    costs = misfits.clip(max=_GATE) + resized.clip(max=_GATE)
+    costs += 4 * np.log(reach / _LEAST_STEP)  # the wider a gate, the less a box in it says
     savings = np.logaddexp(_GATE - costs + _SAME_ID * kinship, 0)
     return np.where(within & equal([_kind(box) for box in boxes + known]), savings, 0)

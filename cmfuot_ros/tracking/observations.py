@@ -11,7 +11,7 @@ import numpy as np
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.tracking.bearings import Bearing
-from cmfuot_ros.tracking.bodies import Body
+from cmfuot_ros.tracking.bodies import Body, Lineup
 
 _CENTROID = 0.03  # the variance of a chain's centroid, as a share of its scatter
 
@@ -51,13 +51,12 @@ def observe(frame: Frame, seen: Sequence[Body], followed: Sequence[Body]) -> lis
     """The sources of a frame, whose detections are the bodies `seen` among those `followed`."""
     pose, rays = frame.search_pose, frame.rays
     array = pose.apply(frame.mics.mean(axis=0))
-    observations = []
+    observations, lineup = [], Lineup(followed, frame.stamp) if followed else None
     for source in frame.sources:
-        gaps = {one: one.beyond(source, array, frame.stamp, np.zeros(3)) for one in followed}
-        ray, body = (
-            None,
-            min((one for one in gaps if gaps[one] <= 1), key=gaps.__getitem__, default=None),
-        )
+        beyond = lineup.beyond(source, array, np.zeros(3)).tolist() if lineup else []
+        gaps = dict(zip(followed, beyond, strict=True))
+        near = [one for one in followed if gaps[one] <= 1]
+        ray, body = None, min(near, key=gaps.__getitem__, default=None)
         if (n := source.detection) is not None:
             origin, sides = pose.apply(rays.origins[n]), pose.rotate(rays.extents[n])
             spread = rays.sigmas[n] ** 2 * np.eye(3) + sides.T @ sides / 3

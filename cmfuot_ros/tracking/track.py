@@ -10,7 +10,7 @@ from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.fusion.frames import SoundSource
 from cmfuot_ros.settings import TrackingSettings
 from cmfuot_ros.tracking.bearings import RANGE_TOLERANCE, Triangulator
-from cmfuot_ros.tracking.bodies import Body
+from cmfuot_ros.tracking.bodies import Body, Lineup
 from cmfuot_ros.tracking.motion import Motion
 from cmfuot_ros.tracking.observations import Observation, joined
 
@@ -91,7 +91,7 @@ class Track:
             and (source.seen or own.last == piece.stamp)
         ):
             return True
-        return own.beyond(source, piece.array, piece.stamp, self._sweep_at(piece)) > 1
+        return Lineup([own], piece.stamp).beyond(source, piece.array, self._sweep_at(piece))[0] > 1
 
     def cost(self, piece: Observation, lead: bool, settings: TrackingSettings) -> float:
         """How unlikely it is that `piece` continues this track; infinite if it cannot.
