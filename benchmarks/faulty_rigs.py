@@ -44,9 +44,7 @@ class Take:
     samples: Array
 
 
-def takes(
-    data: Path, arrays: dict[str, Array], t60s: list[float], seed: int, speed: float = 343.0
-) -> Iterator[Take]:
+def takes(data: Path, arrays: dict[str, Array], t60s: list[float], seed: int) -> Iterator[Take]:
     """Each sound on each array in each room, with 1 dB and 0.5 mm of mismatch, at 20 dB."""
     rng = np.random.default_rng(seed)
     readers = sorted((data / "speech").glob("*.flac"))
@@ -55,8 +53,8 @@ def takes(
             azimuths = np.radians(rng.permutation([-33, -8, 14, 38]) + rng.uniform(-4, 4, 4))
             objects = np.column_stack([np.cos(azimuths), np.sin(azimuths), rng.uniform(0, 0.3, 4)])
             objects *= rng.uniform(1.3, 2.7, (4, 1))
-            true = (mics + rng.normal(0, 5e-4, mics.shape)) * 343 / speed
-            responses = _responses(rng, true, objects[:3] * 343 / speed, t60)
+            true = mics + rng.normal(0, 5e-4, mics.shape)
+            responses = _responses(rng, true, objects[:3], t60)
             for kind in SOUNDS:
                 signals = _signals(rng, kind, readers)
                 heard = sum(
@@ -137,7 +135,9 @@ def _delayed(half: bool, delay: int) -> Fault:
     def fault(rng: np.random.Generator, samples: Array) -> tuple[Array, str, dict[str, str]]:
         width = samples.shape[1]
         channels = np.arange(width // 2, width) if half else rng.integers(width, size=1)
-        values = {f"channel {channel}": f"{delay} samples late" for channel in channels}
+        values = {
+            f"channel {channel}": f"{delay} sample{'s' * (delay > 1)} late" for channel in channels
+        }
         return _late(samples, channels, delay), "delays", values
 
     return fault

@@ -68,7 +68,7 @@ def make_window(
     powers, moments = (part[:, used] @ gains**2 for part in (tally.powers, tally.moments))
     powers[powers < _ROUNDING * tally.overview[1:].sum() * (gains @ gains)] = 0
 
-    choice = choose_bins(layout.bins, powers, moments, layout.band, settings.window.bins)
+    choice = choose_bins(layout.bins, powers, moments, layout.band, layout.most_bins)
     if choice is None:  # silence is still a window: it tells the outputs to clear
         choice = Choice(np.zeros(0, int), np.array([np.mean(layout.band)]), np.ones(1))
         means = np.zeros((1, len(used), len(used)), complex)

@@ -46,7 +46,7 @@ def channel_findings(
         findings.append(_delay_finding(delays, channels, lates.tolist(), rate))
     # That nothing explains it is a weaker claim, so it needs every voice.
     elif len(astray) >= max(least, 0.8 * len(verdicts)):
-        findings.append(_clock_finding(astray))
+        return [_clock_finding(astray)]  # and signs mean nothing between unrelated channels
     return findings
 
 
@@ -103,10 +103,11 @@ def _agreed_delays(
         # A few microphones leave one equation, which some delay always solves.
         few = max(len(verdict.channels) for verdict in verdicts) <= 5
         if votes >= needed and (whole or not (few and rate)):
-            rank = not whole, -votes, len(_runs(group)), len(group), seconds < 0
-            ranked.append((rank, sorted(group), Delay(seconds, doubt)))
+            rank = not whole, -votes, bool(rate and doubt * rate > 0.5), seconds < 0
+            plainest = len(_runs(group)), len(group), sorted(group)
+            ranked.append((rank, plainest, group, Delay(seconds, doubt)))
     ranked.sort(key=lambda entry: entry[:2])
-    return [(frozenset(group), delay) for rank, group, delay in ranked if rank == ranked[0][0]]
+    return [(group, delay) for rank, _, group, delay in ranked if rank == ranked[0][0]]
 
 
 def _delay_finding(

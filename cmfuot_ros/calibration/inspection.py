@@ -30,6 +30,7 @@ _RESTS = (1.0, 16.0)  # between stretches (s). It doubles while nothing changes
 _PATIENCE = 4.0  # the longest rest until sound has given a verdict (s)
 _OVERLOAD = 5.0  # is reported for this long (s)
 _FEWEST_BINS = 8
+_COMPARED = 8192  # samples
 
 
 class Inspector:
@@ -47,8 +48,8 @@ class Inspector:
         self._stretches = 0
         self._now = self._next = self._rest = 0.0
 
-    def push(self, samples: Array, usable: Array | None = None) -> None:
-        """Take (n, channels) samples. Channels that are not `usable` are passed over."""
+    def push(self, samples: Array) -> None:
+        """Take (n, channels) samples."""
         step = self._rate // 20
         for start in range(0, len(samples), step):
             part = samples[start : start + step]
@@ -61,7 +62,7 @@ class Inspector:
                 self._stretch.append(part[:, self._channels])
                 wanted = _STRETCHES[min(self._stretches, len(_STRETCHES) - 1)]
                 if sum(map(len, self._stretch)) >= wanted * self._rate:
-                    self._judge_stretch(usable)
+                    self._judge_stretch()
 
     def finish(self) -> None:
         """No more sound will come."""
@@ -79,12 +80,12 @@ class Inspector:
         if wrapped.any():
             self._overload = self._now, overload_finding(self._channels[wrapped].tolist())
 
-    def _judge_stretch(self, usable: Array | None) -> None:
+    def _judge_stretch(self) -> None:
         samples = np.concatenate(self._stretch)
         self._stretch.clear()
         self._stretches += 1
         self.finish()
-        verdict = self._verdict(samples, usable)
+        verdict = self._verdict(samples)
         if verdict:
             self._verdicts.append(verdict)
             channels = self._channels.tolist()
@@ -99,11 +100,11 @@ class Inspector:
             self._rest = min(max(2 * self._rest, _RESTS[0]), longest)
         self._next = self._now + self._rest
 
-    def _verdict(self, samples: Array, usable: Array | None) -> Verdict | None:
+    def _verdict(self, samples: Array) -> Verdict | None:
         rate, settings, size = self._rate, self._settings, self._size
         samples = np.where(np.abs(samples) < 1e10, samples, np.float32(0))
         samples = Aligner(settings.array, tuple(range(len(self._mics))), rate).push(samples)
-        used = samples.any(axis=0) & (usable is None or np.isin(self._channels, usable))
+        used = _own(samples)
         samples = samples[:, used]
         band = min(_BAND[0], rate / 8), max(_BAND[1], settings.band[1])
         if used.sum() < _MICS.start or len(samples) < 8 * size:
@@ -120,11 +121,20 @@ class Inspector:
             return judge(arrivals, self._mics[used], self._channels[used], settings.speed)
 
         verdict = shifted_by(np.zeros(used.sum(), int))
-        if verdict is None or len(verdict.channels) < used.sum():
+        if verdict is None or not verdict.healthy or len(verdict.channels) < used.sum():
             lags = long_lags(samples)  # a driver that slips by a block puts it beyond any frame
             if np.ptp(lags) > size // 4:
                 return shifted_by(np.where(np.abs(lags) > size // 8, lags, 0)) or verdict
         return verdict
+
+
+def _own(samples: Array) -> Array:
+    """The channels that are neither silent nor copies, whose arrivals would be another's."""
+    steps = np.diff(samples[:_COMPARED], axis=0).astype(float)
+    products = steps.T @ steps
+    sizes = np.sqrt(np.diag(products))
+    copies = (np.abs(products) > (1 - 1e-6) * np.outer(sizes, sizes)).sum(axis=1) > 1
+    return samples.any(axis=0) & ~copies
 
 
 class InspectedStream(CovarianceStream):
@@ -132,7 +142,6 @@ class InspectedStream(CovarianceStream):
 
     _inspector: Inspector | None = None
     _format: tuple[int, int] | None = None
-    _usable: Array | None = None
 
     def push(self, block: AudioBlock) -> list[Window]:
         windows = super().push(block)
@@ -142,9 +151,7 @@ class InspectedStream(CovarianceStream):
         if self._inspector is None or self._format != (rate, block.samples.shape[1]):
             self._inspector = Inspector(self._array, self._settings, rate)
             self._format = rate, block.samples.shape[1]
-        if windows:
-            self._usable = windows[-1].channels
-        self._inspector.push(block.samples, self._usable)
+        self._inspector.push(block.samples)
         return windows
 
     def reset(self) -> None:

@@ -15,6 +15,8 @@ _SMALLEST = 0.15  # rms radius (m). Echoes draw a smaller array's angles towards
 _PATH_ERROR = 1.5e-3  # what echoes do to each way in which a wave can tilt or curve (m)
 _OFF = 14.0  # χ² of a source that is not on a ray: one in a thousand, for two coordinates
 _GAIN = 16.0  # in χ²: four standard deviations
+# What echoes do averages out over this many bins. At one, a measured array seemed 3.9% off.
+_BROAD, _NARROW_DOUBT = 8, 0.045
 _FEWEST = 2  # one source off its ray is as well explained by an error in a pose
 
 
@@ -43,7 +45,8 @@ def sighted_slowness(frame: Frame, near: Array) -> float | None:
     gain = np.minimum(nearest[:, _STATED], _OFF).sum() - np.minimum(nearest[:, best], _OFF).sum()
     slowness = float(_SLOWNESSES[best])
     inside = 0 < best < len(_SLOWNESSES) - 1
-    return slowness if inside and gain > _GAIN and abs(slowness - 1) > SPEED_DOUBT else None
+    doubt = SPEED_DOUBT if len(frame.window.covariance.frequencies) >= _BROAD else _NARROW_DOUBT
+    return slowness if inside and gain > _GAIN and abs(slowness - 1) > doubt else None
 
 
 def _places(mics: Array, heard_at: Array) -> tuple[Array, Array]:

@@ -42,10 +42,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from cmfuot_ros.files.scene_file import is_scene
+
     duration = _DURATION.parse("--duration", args.duration)
     if args.path is None:
         findings = _of_nodes(args, duration or _LISTEN)
-    elif args.path.suffix.lower() in (".yaml", ".yml") and args.path.name != "metadata.yaml":
+    elif is_scene(args.path):
         findings = _of_scene(args)
     else:
         findings = _of_bag(args, duration or math.inf)
@@ -68,6 +70,7 @@ def _of_nodes(args: argparse.Namespace, duration: float) -> list[Finding]:
 
 
 def _of_scene(args: argparse.Namespace) -> list[Finding]:
+    from cmfuot_ros.calibration.placement import placement_findings
     from cmfuot_ros.files.params import read_params
     from cmfuot_ros.files.scene import load_scene
     from cmfuot_ros.pipeline.coverage import coverage_findings
@@ -78,7 +81,8 @@ def _of_scene(args: argparse.Namespace) -> list[Finding]:
     scene = load_scene(args.path, read_params(args.params) if args.params else None)
     frame, findings = locate_frame(scene.window, scene.views, scene.settings, scene.background)
     layout = coverage_findings(frame, scene.settings)
-    return [*scene.findings, *findings, *layout, *_heard(frame)]
+    causes = placement_findings(frame, scene.settings, scene.array_pose)
+    return [*scene.findings, *findings, *layout, *causes, *_heard(frame)]
 
 
 def _of_bag(args: argparse.Namespace, duration: float) -> list[Finding]:
