@@ -47,20 +47,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from cmfuot_ros.calibration.placement import placement_findings
     from cmfuot_ros.files.params import read_params
-    from cmfuot_ros.files.scene import load_scene
+    from cmfuot_ros.files.scene_file import open_scene
+
+    claim_outputs(args, "csv", "report")
+    opened = open_scene(args.scene, read_params(args.params) if args.params else None)
+    # These take a second to import, for which a refusal need not wait.
+    from cmfuot_ros.calibration.placement import placement_findings
+    from cmfuot_ros.files.scene import whole_scene
     from cmfuot_ros.pipeline.coverage import coverage_findings
     from cmfuot_ros.pipeline.frame import locate_frame
     from cmfuot_ros.views.export import CsvWriter, frame_json
     from cmfuot_ros.views.report import Report
     from cmfuot_ros.views.table import format_table
 
-    claim_outputs(args, "csv", "report")
     with all_or_none(), ExitStack() as files:  # opened first, so that a bad path shows at once
         table = files.enter_context(CsvWriter(args.csv)) if args.csv else None
         report = files.enter_context(Report(args.report)) if args.report else None
-        scene = load_scene(args.scene, read_params(args.params) if args.params else None)
+        scene = whole_scene(opened)
         _warn(scene.findings)
         baseline = partial(_baseline, args.method, scene.settings.speed)
         frame, findings = locate_frame(

@@ -61,15 +61,18 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from cmfuot_ros.bags.ledger import Ledger
-    from cmfuot_ros.views.export import CsvWriter, frame_json
-    from cmfuot_ros.views.report import Report
-    from cmfuot_ros.views.summary import Summary
 
     claim_outputs(args, "csv", "report", "output", "video")
     if args.output:
         refuse_to_overwrite(args.output)
-    ledger, summary = Ledger(_warn), Summary()
+    ledger = Ledger(_warn)
     replay = open_replay(args, ledger, pictures=bool(args.report or args.output or args.video))
+    # These take a second to import, for which a refusal need not wait.
+    from cmfuot_ros.views.export import CsvWriter, frame_json
+    from cmfuot_ros.views.report import Report
+    from cmfuot_ros.views.summary import Summary
+
+    summary = Summary()
     with ExitStack() as files:
         if args.output:  # an interrupted run's results are kept; any other bag is only in the way
             files.enter_context(removed_on_failure(args.output, lambda: summary.windows > 0))
@@ -123,16 +126,15 @@ def open_replay(args: argparse.Namespace, ledger: Ledger, pictures: bool = False
 
 
 def _of_scene(args: argparse.Namespace, ledger: Ledger, pictures: bool) -> Replay:
-    from cmfuot_ros.files.params import blaming, read_params
+    from cmfuot_ros.files.params import read_params
     from cmfuot_ros.files.scene_file import open_scene
 
     if args.topic:
         raise InputError("--topic goes with a bag, and a scene has no topics")
-    overrides = read_params(args.params) if args.params else None
-    scene = open_scene(args.path, overrides)
+    scene = open_scene(args.path, read_params(args.params) if args.params else None)
     from cmfuot_ros.replay.scene import SceneReplay  # after a bad scene has been refused
 
-    with blaming(args.path, overrides):
+    with scene.blaming():
         return SceneReplay(scene, ledger, pictures)
 
 

@@ -39,6 +39,14 @@ def axis_named(name: str) -> tuple[str, str] | None:
     return found[1], found[2] or found[3] or ""
 
 
+def is_plain_axis(name: str) -> bool:
+    """Whether it names an axis with no more than a unit, or a word for position before it."""
+    found = re.fullmatch(
+        r"(?:(?:pos|position|mic)[ _.]?)?[xyz]([ _/(\[]+(?:in )?(\w+)[)\]]?)?", name
+    )
+    return bool(found and (not found[1] or unit_named(found[2])))
+
+
 def common_unit(words: set[str]) -> float | None:
     """The one unit, in metres, that all these words name."""
     for word in words:

@@ -16,8 +16,7 @@ from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.calibration.inspection import covariance_findings, inspected_window
 from cmfuot_ros.files.audio import Audio
 from cmfuot_ros.files.covariance import covariance_window
-from cmfuot_ros.files.params import blaming
-from cmfuot_ros.files.scene_file import open_scene
+from cmfuot_ros.files.scene_file import SceneFile, open_scene
 from cmfuot_ros.files.scene_videos import typical_view
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.vision.detections import View
@@ -40,9 +39,13 @@ class Scene:
 
 def load_scene(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Scene:
     """Read a scene. `overrides` are settings, by dotted key, that replace its own."""
-    opened = open_scene(path, overrides)
+    return whole_scene(open_scene(path, overrides))
+
+
+def whole_scene(opened: SceneFile) -> Scene:
+    """Read an opened scene's recordings through."""
     settings, array, sound = opened.settings, opened.array, opened.sound
-    with blaming(path, overrides):
+    with opened.blaming():
         if isinstance(sound, Audio):
             window, heard = inspected_window(sound.blocks(), array, settings)
             heard += sound.findings(window.calibrated)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,7 @@ class SceneFile:
     cameras: tuple[SceneCamera, ...]
     background: Background | None
     findings: tuple[Finding, ...]
+    blaming: Callable[[], AbstractContextManager[None]]  # names the file at fault in what follows
 
 
 def is_scene(path: Path) -> bool:
@@ -103,7 +105,14 @@ def open_scene(path: str | Path, overrides: Mapping[str, Any] | None = None) -> 
             )
             findings.append(Finding("search", "warning", text))
         return SceneFile(
-            settings, array, _array_pose(given), sound, cameras, background, (*findings,)
+            settings,
+            array,
+            _array_pose(given),
+            sound,
+            cameras,
+            background,
+            (*findings,),
+            partial(blaming, file, overrides),
         )
 
 

@@ -4,13 +4,22 @@ from __future__ import annotations
 
 import csv
 import re
+import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cmfuot_ros.base.errors import InputError
-from cmfuot_ros.files.headers import FILLER, axis_named, common_unit, is_channel, unit_named
+from cmfuot_ros.files.headers import (
+    FILLER,
+    axis_named,
+    common_unit,
+    is_channel,
+    is_plain_axis,
+    unit_named,
+)
 from cmfuot_ros.files.text import number, plain_name
 from cmfuot_ros.settings.limits import check_limit
 
@@ -37,11 +46,14 @@ class Table:
 
 def parse_table(text: str, scale: float = 1.0) -> Table:
     """Columns x, y and z under a header, or three with none. `scale` is the unit, unless named."""
+    text = unicodedata.normalize("NFKC", text)  # full-width digits and brackets
     lines = [(index, line) for index, line in enumerate(text.split("\n"), 1) if line.strip()]
     names, rows = _headed(lines) or _headless(lines)
     check_limit("microphones", len(rows))
     axes = sorted((axis, column) for column, name in enumerate(names) if (axis := axis_named(name)))
-    if len(axes) > 3:
+    if len(axes) > 3:  # such as "x offset" or "x (old)" beside a plain x
+        axes = [(axis, column) for axis, column in axes if is_plain_axis(names[column])]
+    if [axis for (axis, _), _ in axes] != list("xyz"):
         raise InputError("the header names x, y or z twice")
     columns, units = [column for _, column in axes], {unit for (_, unit), _ in axes if unit}
     for index, cells in rows:
@@ -108,6 +120,8 @@ def _is_number(cell: str) -> bool:
 def _is_title(cells: list[str]) -> bool:
     """Mostly words. Three names are none: they are a header, but whose order is unknown."""
     count = sum(map(_is_number, cells))
+    if count and any(re.fullmatch(r"(?i)nan|n/?a|inf\w*|null|none", cell) for cell in cells):
+        return False
     if len(cells) == 3:
         return count == 1 and cells[0][0].isalpha()
     return not count or (cells[0][0].isalpha() and 2 * count <= len(cells))
@@ -152,11 +166,11 @@ def _column(rows: Rows, column: int) -> list[str]:
 
 def _indices(rows: Rows, column: int) -> list[int]:
     """The column's whole numbers, such as 3, 3.0 or CH03; none unless each row has its own."""
-    found = [
-        re.fullmatch(r"(?:[^\W\d]+[-_ .]?|#)?([0-9]{1,5})(?:[.,]0*(?:[eE][-+]?0+)?)?", cell)
-        for cell in _column(rows, column)
-    ]
-    values = [int(one[1]) for one in found if one]
+    values = []
+    for cell in _column(rows, column):
+        with suppress(InputError):
+            value = number(re.sub(r"^(?:[^\W\d]+[-_ .]?|#)", "", cell), "")
+            values += [int(value)] if 0 <= value < 1e5 and value.is_integer() else []
     return values if len(set(values)) == len(rows) else []
 
 

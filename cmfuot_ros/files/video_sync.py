@@ -21,11 +21,11 @@ _CLEAR = 3.0  # the match's power over any rival's; unrelated sounds give under 
 
 def heard_offset(video: Video, audio: Audio, channel: int) -> tuple[float | None, bool]:
     """The time in `audio` of the video's first picture, if clear, and whether it has sound."""
-    from scipy.signal import resample_poly
-
     theirs, start = video.soundtrack(_RATE, SEARCHED)
     if not theirs.any():
         return None, False
+    from scipy.signal import resample_poly  # which takes half a second
+
     blocks = takewhile(lambda block: block.stamp < SEARCHED * SECOND, audio.blocks())
     ours = np.concatenate([block.samples.take(channel, axis=1, mode="clip") for block in blocks])
     ratio = Fraction(_RATE, audio.rate)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import cv2
@@ -26,7 +27,7 @@ from cmfuot_ros.vision.detections import View
 _LONGEST_SIDE = 1280
 _SHORTEST_GAP = 0.025  # between pictures: 30 a second pass, and half of 60 (s)
 _BREAK = 0.25  # stamps that are further than this from the count of samples have jumped (s)
-_WIDE = Camera(960, 540, [[400, 0, 479.5], [0, 400, 269.5], [0, 0, 1]])  # 100° across
+_WIDEST = np.radians(100)  # from the axis: a level board's horizon, and a little more
 
 
 @contextmanager
@@ -106,12 +107,19 @@ class Movie(Listener):
 
     def _stand_in(self, frame: Frame) -> View:
         """The view for a result that has none from the camera."""
-        if self._last and self._last[1].camera is not _WIDE:
-            return replace(self._last[1], detections=())
-        if still := self._replay.still_view:
-            return replace(still, detections=())
-        centre, target = frame.mics.mean(axis=0), (frame.grid.lower + frame.grid.upper) / 2
-        ahead = target - centre
-        if np.hypot(*ahead[:2]) < 1e-3:  # straight up or down, or the array is in the middle
-            ahead[0] = 1e-2 * abs(ahead[2]) or 1.0
-        return View(_WIDE, Pose.look_at(centre, centre + ahead), ())
+        known = self._last[1] if self._last else self._replay.still_view
+        return replace(known or _from_the_array(frame), detections=())
+
+
+def _from_the_array(frame: Frame) -> View:
+    """A fisheye on the array that takes in the search volume, as far as one can."""
+    centre, grid = frame.mics.mean(axis=0), frame.grid
+    ahead = (grid.lower + grid.upper) / 2 - centre
+    if np.hypot(*ahead[:2]) < 1e-3:  # straight up or down, or the array is in the middle
+        ahead[0] = 1e-2 * abs(ahead[2]) or 1.0
+    pose = Pose.look_at(centre, centre + ahead)
+    corners = pose.inverse().apply(list(product(*zip(grid.lower, grid.upper, strict=True))))
+    angle = 1.1 * np.arctan2(np.hypot(*corners.T[:2]), corners.T[2]).max()
+    focal = 360 / np.clip(angle, 0.1, _WIDEST)
+    matrix = [[focal, 0, 479.5], [0, focal, 359.5], [0, 0, 1]]
+    return View(Camera(960, 720, matrix, (0, 0, 0, 0), "equidistant"), pose, ())

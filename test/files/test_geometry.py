@@ -22,7 +22,7 @@ ODAS_MICS = ",".join(f"{{ sigma2 = (0, 0); mu = ({x:+}, {y}, {z}); }}" for x, y,
 @pytest.fixture
 def load(tmp_path):
     def load(text, name="mics.csv", **settings):
-        (file := tmp_path / name).write_text(text)
+        (file := tmp_path / name).write_text(text, "utf-8")
         return load_array(ArraySettings(str(file), **settings))
 
     return load
@@ -68,6 +68,10 @@ def with_column(name, values):
         with_column("", [1, 2, 3, 4]).removeprefix(","),
         with_column("", [1, 2, 3, 4]).removeprefix(",x,y,z\n"),
         with_column("x_error", [0.1, 0.1, 0.2, 0.1]),
+        with_column("x offset", [0.1, 0.1, 0.2, 0.1]),
+        with_column("x (old)", [0.1, 0.1, 0.2, 0.1]),
+        with_column("ch", ["0.0e+00", "1.0e+00", "2.0e+00", "3.0e+00"]),
+        MM.replace("z\n", "z\uff08mm\uff09\n").replace("5", "\uff15"),
         with_column("serial", [8812, 8790, 8801, 8799]),
         "Array 2026\n" + CSV,
         "Axes: x y z\n" + with_column("ch", [0, 1, 2, 3]),
@@ -170,6 +174,7 @@ def test_geometry_in_millimetres_is_refused_until_it_is_scaled(load):
         (CSV.replace("x,y,z", "x_mm,y_mm,z_m"), "a.csv", "different units"),
         (CSV.replace("x,y,z", "x (px),y (px),z (px)"), "a.csv", "the unit 'px'"),
         (with_column("ch", [5, 3, 4, 2]), "a.csv", "from 0 or from 1"),
+        (CSV.replace("x,y,z\n-0.032,0", "nan,nan"), "a.csv", "line 1: 'nan'"),
         (CSV + "0,-0.032,0.5", "a.csv", "1 and 4 .* same position"),
         (with_column("channel", [2, 3, 4, 5]), "a.csv", "from 0 or from 1"),
         pytest.param(CSV + "1,2,3\n" * 2000, "a.csv", "limit is 1,024", id="many"),
