@@ -74,7 +74,8 @@ class Video:
         with self._opened() as (container, stream):
             # In a transport stream a seek can land after the key frame, so it is read through.
             if start > 0 and not container.format.name.startswith("mpeg"):
-                container.seek(int((self._start + start) / stream.time_base), stream=stream)
+                early = max(start - 1, 0)  # some pictures need the key frame before their own
+                container.seek(int((self._start + early) / stream.time_base), stream=stream)
             last = -np.inf
             for frame in self._decoded(container, stream):
                 time = frame.time - self._start

@@ -115,7 +115,7 @@ def test_outside_a_short_video_the_array_works_alone_and_that_is_said(scene, fil
     keys = film([0, 0.1, 0.2], swap=9) | {"video_offset": 0.9}
     run = cmfuot("replay", scene(keys), "--json", "--video", tmp_path / "out.mkv")
     assert seen(run)[::3] == [None, 0, None]
-    assert "runs from 0.9 to 1.1 s" in run.err or "runs from 0.9 to 1.2 s" in run.err
+    assert "runs from 0.9 to 1." in run.err and "elsewhere it is not used" in run.err
     times, _, _ = read_video(tmp_path / "out.mkv")
     assert times[0] < 0.05 and times[-1] > 1.5 and np.diff(times).max() < 0.4
     cmfuot("replay", scene(keys | {"video_offset": 5})).refused("never meet", "video_offset")
