@@ -56,6 +56,14 @@ def test_the_demo_ends_by_itself_with_its_errors_and_a_picture(rig, tmp_path):
     assert cv2.imread(str(tmp_path / "demo.png")).std() > 10
 
 
+def test_the_conversations_demo_says_who_was_heard_and_draws_it(rig, tmp_path):
+    demo = start_demo(rig, tmp_path, "--scene", "conversation", "--duration", "3")
+    output, _ = demo.communicate(timeout=600)
+    assert demo.returncode == 0
+    assert int(re.search(r"talkers heard in (\d+)%", output)[1]) > 40
+    assert cv2.imread(str(tmp_path / "demo.png")).std() > 10
+
+
 @pytest.mark.parametrize("victim", ["demo", "node"])
 def test_no_node_is_left_when_a_process_of_the_demo_is_killed(rig, tmp_path, victim):
     demo = start_demo(rig, tmp_path, "--duration", "1000")
