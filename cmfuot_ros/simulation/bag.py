@@ -12,7 +12,6 @@ from cmfuot_ros.messages.common import Fields, header
 from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, encode_compressed
 from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
 from cmfuot_ros.simulation.drivers import LAYOUTS, audio_info, audio_message
-from cmfuot_ros.simulation.loudspeakers import RATE, sample_image, sample_sound  # noqa: F401
 from cmfuot_ros.simulation.playable import ARRAY_FRAME, CAMERA_FRAME, Playable, playable
 
 START = 1_750_000_000 * SECOND
