@@ -61,7 +61,7 @@ class TurnReview:
         self.due: Counter[Actor] = Counter()  # windows in their turns
         self.heard: Counter[Actor] = Counter()  # of those
         self.ids: dict[Actor, Counter[int]] = {actor: Counter() for actor in scene.actors}
-        self.false = 0  # sources on someone out of turn, or on nobody
+        self.false = 0  # sources on someone out of turn or heard already, or on nobody
         # The last loop's sources: each one's stamp, whose it is, and its id.
         self._history: deque[tuple[int, Actor | None, int]] = deque()
         self._talking: list[Actor] = []
@@ -72,9 +72,9 @@ class TurnReview:
         lately = self._in_turn(stamp, _BLUR)
         for source in sources:
             actor = self._whose(source)
-            self._latest.setdefault(actor, source)
+            first = self._latest.setdefault(actor, source) is source
             self._history.append((stamp, actor, source.id))
-            if actor in lately:
+            if first and actor in lately:
                 self.ids[actor][source.id] += 1
             else:
                 self.false += 1

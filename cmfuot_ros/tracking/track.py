@@ -17,7 +17,8 @@ from cmfuot_ros.tracking.observations import Observation, joined
 _NOMINAL_RANGE = 3.0  # at which a bearing is followed until its range is known (m)
 _GATE = 16.0  # χ²
 _REACH = 0.3  # how far a source may be from its prediction, beyond its errors, with no pause (m)
-_SAME_OBJECT = 10.0  # what a body, or a detector's own id or label, weighs in a match, as χ²
+_SAME_OBJECT = 10.0  # what a detector's own id or label weighs in a match, as χ²
+_OWNER = 100.0  # more than all else: of the tracks that fit a sound on a body, its own goes on
 _STILL = 0.04  # a source that moves less in half a window leaves no smear (m)
 _YOUNG = 2  # windows before a velocity means anything
 
@@ -128,7 +129,7 @@ class Track:
         width = np.linalg.slogdet(bearing.across @ spread @ bearing.across.T / distance**2)[1]
         followed = lead and self._last.source.seen and (self.young or self.sweep.any())
         owner = source.seen and piece.body is not None and piece.body.source_id == self.id
-        return misfit(spread) + width - (kinship + followed + owner) * _SAME_OBJECT
+        return misfit(spread) + width - (kinship + followed) * _SAME_OBJECT - owner * _OWNER
 
     def update(self, observation: Observation, settings: TrackingSettings) -> SoundSource:
         """Continue the track, and give the source as it is to be reported."""
