@@ -72,7 +72,8 @@ class TurnReview:
         lately = self._in_turn(stamp, _BLUR)
         for source in sources:
             actor = self._whose(source)
-            first = self._latest.setdefault(actor, source) is source
+            first = actor not in self._latest
+            self._latest.setdefault(actor, source)
             self._history.append((stamp, actor, source.id))
             if first and actor in lately:
                 self.ids[actor][source.id] += 1
