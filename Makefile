@@ -36,7 +36,7 @@ test: setup $(VENV)/.test-messages
 lint: $(LIBRARIES)
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/lint-imports --no-cache
+	$(VENV)/bin/lint-imports --no-cache --no-logo
 	$(VENV)/bin/mypy
 
 reference: $(LIBRARIES)

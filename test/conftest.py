@@ -16,7 +16,7 @@ os.environ["YOLO_AUTOINSTALL"] = "false"
 
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that the workers end together."""
-    slow = ("test_networks.py", "nodes")
+    slow = ("test_neural_detectors.py", "nodes")
     items.sort(key=lambda item: not set(slow) & set(item.path.parts[-2:]))
 
 

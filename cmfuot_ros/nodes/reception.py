@@ -43,7 +43,8 @@ class Reception:
             self._lost.popleft()
         own = next((one for one in findings if one.subject == self._subject), None)
         unwell = own is not None and own.level != "ok"
-        news = self._loss() or (unwell and self._silence(now))
+        # A clogged publisher that is reliable still announces its messages, so they count as lost.
+        news = (unwell and self._silence(now)) or self._loss()
         if not news:
             return findings
         if own and unwell:
@@ -66,5 +67,6 @@ class Reception:
             return ""
         return (
             f"the node {self._publishers[0]} offers it. If that is sending, restart it: Fast DDS's "
-            "shared memory can clog for good when one of a node's subscribers is killed"
+            "shared memory can clog for good when one of a node's subscribers is killed. Large "
+            "messages can also all be lost unless their publisher is reliable"
         )

@@ -30,6 +30,7 @@ def test_a_publisher_that_is_there_but_not_heard_is_named_with_the_remedy():
     reception.offered(["camera"], 100)
     assert reception.amended(WAITING, 102) == WAITING
     reception.offered(["camera"], 105)
+    reception.lost(250, 105)
     (finding,) = reception.amended(WAITING, 106)
     assert finding.message.startswith("waiting for image. The node camera offers it")
     assert "restart it" in finding.message
