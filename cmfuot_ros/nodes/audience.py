@@ -68,11 +68,12 @@ class Audience:
         view = View(scene.camera, scene.pose, detections)
         frame, _ = locate_frame(decode_window(shown["covariance"]), [view], self._settings)
         frame = replace(frame, sources=_sources(shown))
-        moment = scene.time(stamp_of(shown["sources"].header.stamp))
+        stamp = stamp_of(shown["sources"].header.stamp)
+        image = scene.image(scene.time(stamp))
         if isinstance(self._review, TurnReview):
-            save_turns(path, frame, scene.image(moment), moment, self._review.rows())
+            save_turns(path, frame, image, self._review.since_start(stamp), self._review.rows())
         else:
-            save_picture(path, frame, self._review.truth, scene.image(moment))
+            save_picture(path, frame, self._review.truth, image)
         return True
 
     def _keep(self, topic: str) -> Any:
@@ -98,9 +99,9 @@ def _xyz(point: Any) -> Any:
     return np.array([point.x, point.y, point.z])
 
 
-def _liveliness(message: Any) -> int:
-    """Two talkers make the picture. More are likelier a slip than a better one."""
-    return min(len(message.sources), 2)
+def _liveliness(message: Any) -> tuple[bool, int]:
+    """Two talkers make the picture, best both in view. More are likelier a slip."""
+    return len(message.sources) == 2, len({one.label for one in message.sources if one.seen})
 
 
 def _sources(messages: dict[str, Any]) -> tuple[SoundSource, ...]:

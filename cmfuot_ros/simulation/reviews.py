@@ -74,7 +74,7 @@ class TurnReview:
             actor = self._whose(source)
             first = actor not in self._latest
             self._latest.setdefault(actor, source)
-            self._history.append((stamp, actor, source.id))
+            self._history.append((stamp, actor if first else None, source.id))
             if first and actor in lately:
                 self.ids[actor][source.id] += 1
             else:
@@ -103,14 +103,24 @@ class TurnReview:
         share = self.heard.total() / max(self.due.total(), 1)
         return f"talkers heard in {share:.0%} of their turns; false sources: {self.false}"
 
+    def since_start(self, stamp: int) -> float:
+        """The time in the last loop, which began with its first source (s)."""
+        start = self._history[0][0] if self._history else 0
+        return self._scene.time(stamp - start)
+
     def rows(self) -> list[Row]:
-        """The last loop, for a picture."""
+        """The last loop, for a picture, in the time of `since_start`."""
+        length, zero = self._scene.length, self.since_start(0)
 
         def heard(actor: Actor | None) -> list[tuple[float, int]]:
-            return sorted((self._scene.time(at), n) for at, who, n in self._history if who is actor)
+            return [(self.since_start(at), n) for at, who, n in self._history if who is actor]
 
-        rows = [Row(_name(one), one.position, one.turns, heard(one)) for one in self._scene.actors]
-        return [*rows, Row("nobody", None, (), heard(None))]
+        def turns(actor: Actor) -> list[tuple[float, float]]:
+            both = np.reshape(actor.turns, (-1, 1, 2)) + [[zero - length], [zero]]
+            return [(a, b) for a, b in both.reshape(-1, 2).clip(0, length).tolist() if a < b]
+
+        rows = [Row(_name(one), one.position, turns(one), heard(one)) for one in self._scene.actors]
+        return [*rows, Row("others", None, (), heard(None))]
 
     def _in_turn(self, stamp: int, margin: float) -> list[Actor]:
         time, length = self._scene.time(stamp), self._scene.length

@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.writing import Draft
 from cmfuot_ros.fusion.frames import Frame
-from cmfuot_ros.views.overlay import draw_overlay
+from cmfuot_ros.pipeline.shapes import caption
 
 _TRUTH, _HEARD, _DIM, _INK = "#46536b", "#ff8c2e", "#93a0b4", "#eef2f8"
 _STYLE = {
@@ -43,12 +44,27 @@ def save_turns(path: Path, frame: Frame, image: Array, time: float, rows: Sequen
         halves = figure.add_gridspec(2, height_ratios=(2, 1))
         top, bottom = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
         camera, above = top.subplots(1, 2, width_ratios=(1.7, 1))
-        camera.imshow(draw_overlay(frame, frame.views[0], image)[..., ::-1])
+        _through_camera(camera, frame, image)
         camera.set(title=f"The camera's picture at {time:.1f} s", xticks=[], yticks=[])
         _from_above(above, frame, rows)
         _timeline(bottom.subplots(), time, rows)
         with Draft(path, binary=True) as draft:
             figure.savefig(draft.file, format="png")
+
+
+def _through_camera(axes: Axes, frame: Frame, image: Array) -> None:
+    """With no map of the sound, since a small board's is as wide as the picture."""
+    axes.imshow(image[..., ::-1])
+    heard = {source.detection: source for source in reversed(frame.sources)}
+    for index, detection in enumerate(frame.views[0].detections):
+        (x, y), (width, height) = detection.centre, 1.3 * np.array(detection.size)
+        colour, weight = (_HEARD, 4) if index in heard else (_TRUTH, 1.5)
+        corner = x - width / 2, y - height / 2
+        axes.add_patch(Rectangle(corner, width, height, fill=False, color=colour, lw=weight))
+        if source := heard.get(index):
+            text = "\n".join(caption(source, frame.level_unit))
+            plate = {"facecolor": _STYLE["figure.facecolor"], "edgecolor": _HEARD, "pad": 6}
+            axes.text(x, y + height / 2 + 14, text, color=_INK, ha="center", va="top", bbox=plate)
 
 
 def _from_above(axes: Axes, frame: Frame, rows: Sequence[Row]) -> None:
@@ -88,10 +104,10 @@ def _timeline(axes: Axes, time: float, rows: Sequence[Row]) -> None:
         last: dict[int, float] = {}
         for at, number in row.heard:
             if at - last.get(number, -np.inf) > 1:  # named again after each pause
-                axes.text(at, level - 0.02, f"#{number}", color=_INK, fontsize=11)
+                axes.text(at + 0.1, level - 0.02, f"#{number}", color=_INK, fontsize=11)
             last[number] = at
     axes.axvline(time, color=_INK, linewidth=1, linestyle=":")
     axes.set_yticks(range(len(rows)), [row.name for row in rows])
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="s")
     axes.set_title("Who truly talks (grey), and the sources that were reported, with their ids")
-    axes.margins(x=0.01)
+    axes.set_xlim(left=0)

@@ -23,7 +23,8 @@ def test_a_review_counts_who_is_heard_in_turn_and_what_is_false(tmp_path):
     assert review.table("dBFS")[-1].split()[2:7] == ["-70°", "talks", "#7", "unseen", "-70°"]
 
     rows = review.rows()  # of the last loop alone
-    assert [list(row.heard) for row in rows] == [[(9, 0)], [], [], [], [(9, 7)], []]
+    assert [list(row.heard) for row in rows] == [[(0, 0)], [], [], [], [(0, 7)], []]
+    np.testing.assert_allclose(rows[4].turns, [(0, 2.6), (19, 20)])
     frame = frame_of(on_a, hidden)
     save_turns(tmp_path / "turns.png", frame, SCENE.image(9), 9, rows)
     assert cv2.imread(str(tmp_path / "turns.png")).std() > 10
