@@ -91,25 +91,26 @@ class Correlations:
         wave = self._wave(times, signs)
         return (wave.conj() * self._beams(wave)).real.sum(axis=0)
 
-    def arrivals(self) -> Arrivals:
-        """The wave that the channels share most."""
+    def arrivals(self, signed: bool = True) -> Arrivals:
+        """The wave that the channels share most. Unless `signed`, none of them is inverted."""
         order = np.argsort(-np.abs(self._matrices).sum(axis=(0, 1)))
-        found = [self._from(reference) for reference in order[:_STARTS]]
+        found = [self._from(reference, signed) for reference in order[:_STARTS]]
         return max(found, key=lambda arrivals: arrivals.strengths.sum())
 
-    def _from(self, reference: int) -> Arrivals:
+    def _from(self, reference: int, signed: bool) -> Arrivals:
         """Line each channel up with one, and then with the sum of all the others."""
-        times, signs = self._peaks(self._curves(self._matrices[:, :, reference]))
+        times, signs = self._peaks(self._curves(self._matrices[:, :, reference]), signed)
         times[reference], signs[reference] = 0, 1
         for _ in range(_ROUNDS):
             before = times.copy()
             # Half at a time, or two groups would only change places.
             for half in (slice(0, None, 2), slice(1, None, 2)):
                 beams = self._beams(self._wave(times, signs), half)
-                times[half], signs[half] = self._peaks(self._curves(beams))
+                times[half], signs[half] = self._peaks(self._curves(beams), signed)
             if np.ptp(times - before) < 0.05 * self._step:
                 break
-        curves = np.abs(self._curves(self._beams(self._wave(times, signs))))
+        curves = self._curves(self._beams(self._wave(times, signs)))
+        curves = np.abs(curves) if signed else curves.clip(0)
         rows, peaks = np.arange(self.count), curves.argmax(axis=1)
         heights = curves[rows, peaks] + 1e-30
         curves[rows, peaks] = np.inf
@@ -134,8 +135,8 @@ class Correlations:
         curves[:, self._far] = 0
         return curves
 
-    def _peaks(self, curves: Array) -> tuple[Array, Array]:
-        rows, peaks = np.arange(len(curves)), np.abs(curves).argmax(axis=1)
+    def _peaks(self, curves: Array, signed: bool) -> tuple[Array, Array]:
+        rows, peaks = np.arange(len(curves)), (np.abs(curves) if signed else curves).argmax(axis=1)
         signs = np.where(curves[rows, peaks] < 0, -1, 1)
         left, top, right = (signs * curves[rows, (peaks + i) % self._size] for i in (-1, 0, 1))
         lags = (peaks + self._size // 2) % self._size - self._size // 2

@@ -30,6 +30,7 @@ from cmfuot_ros.settings.limits import check_limit
 from cmfuot_ros.settings.schema import Spec
 from cmfuot_ros.vision.detections import View
 from cmfuot_ros.vision.detectors import make_detector
+from cmfuot_ros.vision.mounts import mounts
 
 # The keys of a scene with one camera, and what each is called in an entry of `cameras`.
 _ONE_CAMERA = {f"camera.{key}": key for key in ("position", *AIMS)}
@@ -216,6 +217,11 @@ def _cameras(
             camera = replace(camera, view=replace(camera.view, name=str(index)))
         cameras.append(camera)
         findings += [replace(doubt, message=prefix + doubt.message) for doubt in doubts]
+    for index, mount in enumerate(
+        mounts("camera.poses", settings.camera.poses if cameras else (), len(cameras))
+    ):
+        view = replace(cameras[index].view, pose=_array_pose(given) @ mount)
+        cameras[index] = replace(cameras[index], view=view)
     return tuple(cameras), findings
 
 

@@ -16,7 +16,10 @@ _LASTING = 0.7  # share of those windows
 _SIGMAS = 3.0
 _TESTS = 5
 _SOON, _SELDOM = 1, 64  # windows between tests, each of which costs about as much as a window
-_ADVICE = "check both poses in TF, the camera's calibration and the order of the channels"
+_ADVICE = (
+    "check both poses in TF, the camera's calibration and the order of the channels. If a mount "
+    "has moved, record a walk and run cmfuot calibrate"
+)
 
 
 class Agreement:

@@ -77,9 +77,16 @@ class CameraFeed:
         )
 
     def view(
-        self, stamp: int, pose_of: Callable[[str, int], Pose], settings: Settings
+        self,
+        stamp: int,
+        pose_of: Callable[[str, int], Pose],
+        settings: Settings,
+        calibrated: Callable[[int], Pose] | None = None,
     ) -> View | None:
-        """What was seen nearest to `stamp`, with the pose that `pose_of` gives for that moment."""
+        """What was seen nearest to `stamp`, with the pose that `pose_of` gives for that moment.
+
+        `calibrated` gives the camera's own pose in its place.
+        """
         self._problems = []
         tolerance = settings.pairing.tolerance
         if self._depths.stamps and stamp <= self._depths.stamps[-1]:
@@ -95,7 +102,7 @@ class CameraFeed:
         for found in sets:
             frame_id = self.frame_id or found.frame_id
             try:
-                pose = pose_of(frame_id, found.stamp)
+                pose = calibrated(found.stamp) if calibrated else pose_of(frame_id, found.stamp)
             except MissingTransform as error:  # TF can lag, so an earlier image may still do
                 self._problems = [self._alone("pose", str(error))]
                 continue
@@ -104,7 +111,9 @@ class CameraFeed:
                 self._problems.append(Finding(self._topic("image size"), "warning", fault))
             depth = next(iter(self._depths.near(found.stamp, tolerance)), None)
             if depth and detections and not settings.range.depth_aligned:
-                depth = self._aligned(depth, (frame_id, found.frame_id), pose, pose_of, settings)
+                depth = self._aligned(
+                    depth, (frame_id, found.frame_id), found.stamp, pose_of, settings
+                )
             return View(self.camera, pose, detections, depth, self._name)
         return None
 
@@ -142,11 +151,11 @@ class CameraFeed:
         self,
         depth: DepthImage,
         frames: tuple[str, str],
-        pose: Pose,
+        stamp: int,
         pose_of: Callable[[str, int], Pose],
         settings: Settings,
     ) -> DepthImage | None:
-        """The depth as the camera at `pose`, known by either of `frames`, sees it; or None."""
+        """The depth as the camera, known by either of `frames`, saw it at `stamp`; or None."""
         assert self.camera is not None
         lens, lens_frame = self._depth_camera
         frame = depth.frame_id or lens_frame
@@ -161,7 +170,9 @@ class CameraFeed:
                     f"the depth image is in the frame {frame}, not {frames[0]}, and no calibrated "
                     f"CameraInfo of that frame has come on {self._topic('depth_info')}"
                 )
-            apart = pose.inverse() @ pose_of(frame, depth.stamp) if elsewhere else Pose()
+            apart = Pose()
+            if elsewhere:
+                apart = pose_of(frames[0], stamp).inverse() @ pose_of(frame, depth.stamp)
             return registered(depth.in_unit(settings.range.depth_unit), lens, apart, self.camera)
         except InputError as error:
             text = (

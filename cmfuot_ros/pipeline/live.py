@@ -27,6 +27,7 @@ from cmfuot_ros.settings import Settings
 from cmfuot_ros.tracking.tracker import Tracker
 from cmfuot_ros.vision.camera import Camera
 from cmfuot_ros.vision.detections import DepthImage, DetectionSet, View
+from cmfuot_ros.vision.mounts import mounts
 
 _TF_PATIENCE = 2 * SECOND  # how long a window is kept for a transform that may still come
 _MOST_WAITING = 1000
@@ -61,6 +62,8 @@ class Pipeline:
         self._onsets = OnsetPairing()
         names = settings.camera.names or ("",)
         self.feeds = {name: CameraFeed(name, settings.pairing.history) for name in names}
+        poses = mounts("camera.poses", settings.camera.poses, len(names))
+        self._mounts = dict(zip(names, poses, strict=False))
         self.reset()
 
     def reset(self) -> None:
@@ -197,10 +200,19 @@ class Pipeline:
             raise MissingTransform("the audio names no TF frame: set array.frame")
         return self._transforms.lookup(target, source, stamp)
 
-    def _view(self, name: str, stamp: int, pose_of: Callable[[str, int], Pose]) -> View | None:
-        slow = self._slow[name]
+    def _view(
+        self,
+        name: str,
+        stamp: int,
+        pose_of: Callable[[str, int], Pose],
+        array_at: Callable[[int], Pose],
+    ) -> View | None:
+        slow, mount = self._slow[name], self._mounts.get(name)
+        calibrated = (lambda at: array_at(at) @ mount) if mount else None
         earlier = slow.stand_in(stamp, self._settings) if self._drop_stale else None
-        view = self.feeds[name].view(stamp if earlier is None else earlier, pose_of, self._settings)
+        view = self.feeds[name].view(
+            stamp if earlier is None else earlier, pose_of, self._settings, calibrated
+        )
         return view if view is None or earlier is None else slow.still(view)
 
     def _solve(self, placed: _Placed) -> Frame | None:
@@ -213,9 +225,13 @@ class Pipeline:
             # By way of the output frame, which stands still while the robot moves between stamps.
             return search_pose.inverse() @ self._lookup(output, frame_id, stamp)
 
+        def array_at(stamp: int) -> Pose:
+            array = self._settings.array.frame or window.frame_id
+            return search_pose.inverse() @ self._lookup(output, array, stamp)
+
         start, settings = time.perf_counter(), self._settings
         try:
-            seen = (self._view(name, window.stamp, camera_pose) for name in self.feeds)
+            seen = (self._view(name, window.stamp, camera_pose, array_at) for name in self.feeds)
             views = [view for view in seen if view]
             frame, result, self._solving = solve_frame(
                 window, views, settings, self._background, array_pose

@@ -164,6 +164,7 @@ def _in_one_frame(settings: Settings, cameras: tuple[str, ...]) -> Settings:
             "camera.box_scale": (1, 1),
             "camera.box_offset": (0, 0),
             "camera.time_offset": 0,
+            "camera.poses": (),
             "input.time_offset": 0,
         }
     )

@@ -60,6 +60,14 @@ class CameraSettings:
     time_offset: float = setting(
         float, 0.0, "Added to the camera's stamps (s).", within=(-1e10, 1e10)
     )
+    poses: tuple[float, ...] = setting(
+        float,
+        (),
+        "In place of TF, from cmfuot calibrate: each camera's optical frame in the array's frame, "
+        "as x, y, z and a quaternion.",
+        groups=7,
+        within=FAR,
+    )
 
 
 @dataclass(frozen=True)

@@ -55,8 +55,14 @@ def usable(
                 f"({x:g}, {y:g}): {reason}"
             )
         keep &= ~faulty
+    (across, down), (left, top) = options.box_scale, options.box_offset
     kept = tuple(
-        replace(detections[i], centre=tuple(centres[i].tolist()), size=tuple(sizes[i].tolist()))
+        replace(
+            detections[i],
+            centre=tuple(centres[i].tolist()),
+            size=tuple(sizes[i].tolist()),
+            corners=tuple((x * across + left, y * down + top) for x, y in detections[i].corners),
+        )
         for i in np.flatnonzero(keep).tolist()
     )
     return kept, [Finding("boxes", "warning", ". ".join(reasons))] if reasons else []

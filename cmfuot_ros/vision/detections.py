@@ -1,6 +1,6 @@
 """What a camera saw. Stamps are whole nanoseconds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.poses import Pose
@@ -16,6 +16,8 @@ class Detection:
     label: str | None = None
     confidence: float = 1.0
     id: str = ""
+    # A marker's, clockwise from its own top left. No message carries them.
+    corners: tuple[tuple[float, float], ...] = field(default=(), compare=False, repr=False)
 
 
 @dataclass(frozen=True)

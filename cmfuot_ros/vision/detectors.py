@@ -93,4 +93,5 @@ def _marker(corners: Array, number: int, unique: bool) -> Detection:
         (width, height),
         f"marker_{number}",
         id=str(number) if unique else "",
+        corners=tuple(map(tuple, corners.tolist())),
     )
