@@ -10,10 +10,12 @@ find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/ArrayAudio.msg
   msg/ArrayCovariance.msg
   msg/ArrayOnsets.msg
   msg/SoundSource.msg
   msg/SoundSourceArray.msg
+  msg/SourceAudio.msg
   DEPENDENCIES geometry_msgs std_msgs
 )
 
@@ -32,7 +34,7 @@ function(install_executable name module arguments destination)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/bin/${name} DESTINATION ${destination})
 endfunction()
 
-foreach(node covariance detector fusion simulator)
+foreach(node covariance detector fusion separator simulator)
   install_executable(${node} cmfuot_ros.nodes.__main__ "'${node}', sys.argv[1:]" lib/${PROJECT_NAME})
 endforeach()
 if(INSTALL_PYTHON)

@@ -8,19 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from cmfuot_ros.cli.main import COMMANDS
-from cmfuot_ros.messages.audio import AUDIO_INFO_TYPE, AUDIO_TYPES
+from cmfuot_ros.messages.audio import ARRAY_AUDIO_TYPE, AUDIO_INFO_TYPE, AUDIO_TYPES
 from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE
 from cmfuot_ros.messages.detections import DETECTION_TYPES
 from cmfuot_ros.messages.diagnostics import DIAGNOSTICS_TYPE
 from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, IMAGE_TYPE, IMAGE_TYPES
+from cmfuot_ros.messages.listening import SOURCE_AUDIO_TYPE
 from cmfuot_ros.messages.onsets import ONSETS_TYPE
 from cmfuot_ros.messages.outputs import OUTPUTS
 from cmfuot_ros.messages.tf import TF_TYPES
-from cmfuot_ros.nodes.roles import DIAGNOSTICS_TOPIC, NODES, keys_of
+from cmfuot_ros.nodes.roles import ALL_NODES, DIAGNOSTICS_TOPIC, keys_of
 from cmfuot_ros.settings import SPECS
 from cmfuot_ros.settings.limits import LIMITS
 from cmfuot_ros.settings.schema import Spec
+from cmfuot_ros.simulation.drivers import LAYOUTS
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGE = ROOT / "docs" / "reference.md"
@@ -61,6 +63,27 @@ TOPICS: dict[str, dict[str, dict[str, tuple[Iterable[str], str]]]] = {
             **{name: ([kind], _OUTPUT_NOTES.get(name, "")) for name, (kind, _) in OUTPUTS.items()},
             "overlay": ([IMAGE_TYPE], "The sound over the camera's picture."),
             "overlay/compressed": ([COMPRESSED_IMAGE_TYPE], "The same as JPEG, for a network."),
+            **_HEALTH,
+        },
+    },
+    "separator": {
+        "Subscribes": {
+            "audio": (AUDIO_TYPES, "With `input.source: topic`."),
+            "audio_info": ([AUDIO_INFO_TYPE], "The same."),
+            "captured_audio": ([ARRAY_AUDIO_TYPE], "Else this, which the covariance node offers."),
+            "sources": (OUTPUTS["sources"][:1], ""),
+            "covariance": ([COVARIANCE_TYPE], "Only for the channels that it leaves out."),
+            "/tf": (TF_TYPES[:1], "From the sources' frame to the array's."),
+            "/tf_static": (TF_TYPES[:1], ""),
+        },
+        "Publishes": {
+            "source_audio": ([SOURCE_AUDIO_TYPE], "Every source's. See [listening](listening.md)."),
+            "chosen/audio": (
+                [LAYOUTS["AudioStamped"], LAYOUTS["AudioData"]],
+                "That of `listen.source`, as the first of these that is installed.",
+            ),
+            "chosen/audio_stamped": ([LAYOUTS["AudioDataStamped"]], "Beside AudioData."),
+            "chosen/audio_info": ([AUDIO_INFO_TYPE], "Beside AudioData."),
             **_HEALTH,
         },
     },
@@ -138,7 +161,7 @@ def _settings() -> Iterator[str]:
                 "unset" if spec.default is None else f"`{_value(spec.default)}`",
                 _allowed(spec),
                 "yes" if spec.live else "",
-                ", ".join(node for node in NODES if key in keys_of(node)),
+                ", ".join(node for node in ALL_NODES if key in keys_of(node)),
                 spec.description,
             ]
             for key, spec in SPECS.items()

@@ -28,6 +28,7 @@ ARGUMENTS = {
     "covariance": ("true", "Start the covariance node. False if it runs on another host."),
     "detector": ("true", "Start the detector node. False if you have your own."),
     "fusion": ("true", "Start the fusion node. False if it runs on another host."),
+    "separator": ("false", "Start the separator node, which publishes each source's sound."),
     "use_sim_time": ("false", "Follow /clock."),
     "rviz": ("false", "Start RViz."),
     "rviz_frame": ("base_link", "RViz's fixed frame."),
@@ -52,7 +53,7 @@ def generate_launch_description():
             condition=IfCondition(value(name)),
             **shared,
         )
-        for name in ("covariance", "detector", "fusion")
+        for name in ("covariance", "detector", "fusion", "separator")
     ]
     rviz = Node(
         package="rviz2",

@@ -18,7 +18,7 @@ from cmfuot_ros.base.resources import share_path
 from cmfuot_ros.settings.limits import check_limit
 
 _Result = TypeVar("_Result")
-_OUR_MESSAGES = ("ArrayCovariance", "ArrayOnsets", "SoundSource", "SoundSourceArray")
+_OUR_MESSAGES = ("ArrayAudio", "ArrayCovariance", "ArrayOnsets", "SoundSource", "SoundSourceArray")
 _INTERFACES = Path(__file__).parent / "storage" / "interfaces.yaml"
 # Its groups. Names clash between families but not within one. The likelier layout comes first.
 _FAMILIES = (("demo", "test", "ros1"), ("overlay", "foxy"))

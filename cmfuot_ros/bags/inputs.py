@@ -105,7 +105,8 @@ class _Chooser:
     def choose_sound(self, settings: Settings) -> None:
         if self._given.get("audio") and self._given.get("covariance"):
             raise InputError("choose a topic for audio or for covariance, not for both")
-        audio = self.fitting("audio")
+        # The separator node's mono stream is an output.
+        audio = [t for t in self.fitting("audio") if not f"/{_space(t)}".endswith("/chosen")]
         # audio_capture publishes its sound twice, with stamps and without.
         stamped = [t for t in audio if self._types[t] != UNSTAMPED_AUDIO_TYPE]
         audio = [t for t in audio if t in stamped or _space(t) not in map(_space, stamped)]

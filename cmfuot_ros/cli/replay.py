@@ -45,6 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="also write the acoustic camera with its sound, as .mp4, .mov or .mkv",
     )
+    parser.add_argument(
+        "--audio",
+        type=Path,
+        metavar="FOLDER",
+        help="also write each track's own sound to a new folder, and into the report",
+    )
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,9 +68,9 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from cmfuot_ros.bags.ledger import Ledger
 
-    claim_outputs(args, "csv", "report", "output", "video")
-    if args.output:
-        refuse_to_overwrite(args.output)
+    claim_outputs(args, "csv", "report", "output", "video", "audio")
+    for folder in filter(None, (args.output, args.audio)):
+        refuse_to_overwrite(folder)
     ledger = Ledger(_warn)
     replay = open_replay(args, ledger, pictures=bool(args.report or args.output or args.video))
     # These take a second to import, for which a refusal need not wait.
@@ -76,6 +82,8 @@ def run(args: argparse.Namespace) -> int:
     with ExitStack() as files:
         if args.output:  # an interrupted run's results are kept; any other bag is only in the way
             files.enter_context(removed_on_failure(args.output, lambda: summary.windows > 0))
+        if args.audio:
+            files.enter_context(removed_on_failure(args.audio, lambda: summary.windows > 0))
         files.enter_context(all_or_none())
         table = files.enter_context(CsvWriter(args.csv)) if args.csv else None
         report = files.enter_context(Report(args.report)) if args.report else None
@@ -115,6 +123,10 @@ def _listener(args: argparse.Namespace, replay: Replay, files: ExitStack) -> Lis
         from cmfuot_ros.replay.movie import filming
 
         listeners.members.append(files.enter_context(filming(args.video, replay)))
+    if args.audio:
+        from cmfuot_ros.replay.track_audio import separating
+
+        listeners.members.append(files.enter_context(separating(args.audio, replay)))
     return listeners if listeners.members else None
 
 

@@ -21,12 +21,14 @@ from cmfuot_ros.settings.limits import check_limit
 UNSTAMPED_AUDIO_TYPE = "audio_common_msgs/msg/AudioData"
 BARE_AUDIO_TYPES = ("audio_common_msgs/msg/AudioDataStamped", UNSTAMPED_AUDIO_TYPE)
 AUDIO_INFO_TYPE = "audio_common_msgs/msg/AudioInfo"  # the format of the bare types' bytes
+ARRAY_AUDIO_TYPE = "cmfuot_ros/msg/ArrayAudio"
 AUDIO_TYPES = (
     *BARE_AUDIO_TYPES,
     "audio_common_msgs/msg/AudioStamped",
     "audio_utils_msgs/msg/AudioFrame",
     "audio_utils/msg/AudioFrame",
     "foxglove_msgs/msg/RawAudio",
+    ARRAY_AUDIO_TYPE,
 )
 
 # PortAudio's format codes, with the array of AudioStamped that each one fills.
@@ -80,6 +82,9 @@ class AudioDecoder:
         audio = getattr(msg, "audio", msg)
         if hasattr(audio, "audio_data"):
             return _unpack_typed(audio)
+        if hasattr(msg, "samples"):
+            data = np.array(msg.samples, "<f4").view(np.uint8)
+            return data, SampleFormat("f", 32, 4), msg.channels, msg.sample_rate
         if not hasattr(audio, "data"):
             raise InputError("this audio message does not state its format: use AudioStamped")
         data = octets(audio.data)

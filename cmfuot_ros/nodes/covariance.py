@@ -10,8 +10,9 @@ from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.calibration.inspection import InspectedStream
 from cmfuot_ros.files.audio import read_blocks
 from cmfuot_ros.files.geometry import load_array
-from cmfuot_ros.messages.audio import AUDIO_INFO_TYPE, AUDIO_TYPES, AudioDecoder
+from cmfuot_ros.messages.audio import ARRAY_AUDIO_TYPE, AUDIO_INFO_TYPE, AUDIO_TYPES, AudioDecoder
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, encode_window
+from cmfuot_ros.messages.listening import encode_block
 from cmfuot_ros.messages.onsets import ONSETS_TYPE, encode_onsets
 from cmfuot_ros.nodes.base import BaseNode, Output
 from cmfuot_ros.nodes.capture import BLOCK, Player, SoundCard
@@ -31,6 +32,7 @@ class CovarianceNode(BaseNode):
         self._output = Output(self, COVARIANCE_TYPE, "covariance")
         self._player: Player | None = None
         self._playing = False
+        self._captured: Output | None = None
         self._card: SoundCard | None = None
         if given.source == "file":
             if not given.file:
@@ -47,6 +49,7 @@ class CovarianceNode(BaseNode):
             self.follow(self._info.follow, self._audio.follow)
             return
         self.every(BLOCK / 2, "audio", self._capture)
+        self.follow(self._offer_sound)
 
     def configure(self, settings: Settings) -> None:
         self._stream.configure(settings)
@@ -64,11 +67,18 @@ class CovarianceNode(BaseNode):
             self._card.close()
         super().destroy_node()
 
+    def _offer_sound(self) -> None:
+        """Only once it is asked for by name, so that `ros2 bag record -a` stores nobody's words."""
+        if not self._captured and self.count_subscribers(self.resolve_topic_name("captured_audio")):
+            self._captured = Output(self, ARRAY_AUDIO_TYPE, "captured_audio", 100)
+
     def _capture(self) -> None:
         # A short recording would be over before the fusion node has started.
         self._playing = self._playing or self._output.wanted
         if source := self._card or (self._playing and self._player):
             for block in source.due(self.now()):
+                if self._captured and self._captured.wanted:
+                    self._captured.publish(encode_block(block))
                 self._push(block)
 
     def _on_audio(self, message: Any) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.messages.diagnostics import DIAGNOSTICS_TYPE, decode_findings
-from cmfuot_ros.nodes.roles import DIAGNOSTICS_TOPIC, NODES
+from cmfuot_ros.nodes.roles import ALL_NODES, DIAGNOSTICS_TOPIC, NODES
 from cmfuot_ros.nodes.rosidl import message_class
 
 
@@ -86,7 +86,7 @@ def listen(namespace: str, seconds: float) -> list[Finding]:
         }
 
     result = []
-    for name in NODES:
+    for name in ALL_NODES:
         full = f"{space.rstrip('/')}/{name}"
         if full in latest:
             result += [replace(one, subject=f"{name}: {one.subject}") for one in latest[full]]
@@ -95,7 +95,7 @@ def listen(namespace: str, seconds: float) -> list[Finding]:
             result.append(Finding(name, "error", text))
         elif fed.get(name):
             result.append(Finding(name, "ok", f"{full} is not running: another node does its job"))
-        else:
+        elif name in NODES:
             others = sorted(f"{at.rstrip('/')}/{one}" for one, at in present if one == name)
             advice = (
                 f"but {', '.join(others)} is: give that namespace"

@@ -14,9 +14,16 @@ NODES = {
         *("camera", "search", "solver", "range", "pairing", "tracking", "output"),
     ),
 }
+OPTIONAL_NODES = {  # which run only if the user asks
+    "separator": (
+        *(*_SOUND, "array", "input.source", "input.time_offset", "input.actual_rate"),
+        *("window.duration", "window.rate", "listen"),
+    ),
+}
+ALL_NODES = NODES | OPTIONAL_NODES
 
 
 def keys_of(node: str) -> list[str]:
     """The settings that this node declares as parameters."""
-    own = set(NODES.get(node, ()))
+    own = set(ALL_NODES.get(node, ()))
     return [key for key in SPECS if own & {key, key.partition(".")[0]}]

@@ -11,7 +11,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from cmfuot_ros.nodes.parameters import from_ros
-from cmfuot_ros.nodes.roles import NODES, keys_of
+from cmfuot_ros.nodes.roles import ALL_NODES, keys_of
 
 _ECHO = 3.0  # a sibling repeats a change of ours within this long (s)
 
@@ -23,7 +23,7 @@ class Siblings:
         self._node = node
         self._keys = set(keys_of(role))
         space = node.get_namespace().rstrip("/")
-        self._names = {f"{space}/{name}" for name in NODES if name != role}
+        self._names = {f"{space}/{name}" for name in ALL_NODES if name != role}
         self._adopting = False
         self._own: deque[tuple[float, str, Any]] = deque(maxlen=100)
         node.create_subscription(ParameterEvent, "/parameter_events", self._on_event, 100)

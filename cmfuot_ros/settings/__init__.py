@@ -11,6 +11,7 @@ from typing import Any
 
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.settings.limits import cell_counts
+from cmfuot_ros.settings.listening import ListenSettings
 from cmfuot_ros.settings.schema import Spec, setting
 from cmfuot_ros.settings.sight import (
     CameraSettings,
@@ -52,6 +53,7 @@ class Settings:
     pairing: PairingSettings = field(default_factory=PairingSettings)
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
     output: OutputSettings = field(default_factory=OutputSettings)
+    listen: ListenSettings = field(default_factory=ListenSettings)
 
     @property
     def speed(self) -> float:

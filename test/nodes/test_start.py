@@ -12,12 +12,12 @@ import yaml
 import cmfuot_ros
 from cmfuot_ros.base.resources import share_path
 from cmfuot_ros.files.params import load_params
-from cmfuot_ros.nodes.roles import NODES, keys_of
+from cmfuot_ros.nodes.roles import ALL_NODES, keys_of
 from cmfuot_ros.settings import SPECS
 
 
 def test_every_setting_belongs_to_a_node():
-    assert {key for node in NODES for key in keys_of(node)} == set(SPECS)
+    assert {key for node in ALL_NODES for key in keys_of(node)} == set(SPECS)
 
 
 def test_the_parameter_file_is_valid_with_its_examples_too(tmp_path):
