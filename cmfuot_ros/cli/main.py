@@ -21,6 +21,7 @@ COMMANDS = {
     "replay": "Run the pipeline over a bag, or a scene with its video.",
     "simulate": "Write a sample bag and its parameter file.",
     "check": "Say what is wrong with a scene, a bag or a running system.",
+    "calibrate": "Find each camera's pose from a walk with one source.",
     "demo": "Run the nodes on a simulated scene.",
 }
 

@@ -130,20 +130,27 @@ def _listener(args: argparse.Namespace, replay: Replay, files: ExitStack) -> Lis
     return listeners if listeners.members else None
 
 
-def open_replay(args: argparse.Namespace, ledger: Ledger, pictures: bool = False) -> Replay:
-    """The bag or the scene at `args.path`, with the options of `add_input_arguments`."""
+def open_replay(
+    args: argparse.Namespace, ledger: Ledger, pictures: bool = False, unplaced: bool = False
+) -> Replay:
+    """The bag or the scene at `args.path`, with the options of `add_input_arguments`.
+
+    With `unplaced`, a scene need not say where its cameras are.
+    """
     from cmfuot_ros.files.scene_file import is_scene
 
-    return (_of_scene if is_scene(args.path) else _of_bag)(args, ledger, pictures)
+    if is_scene(args.path):
+        return _of_scene(args, ledger, pictures, unplaced)
+    return _of_bag(args, ledger, pictures)
 
 
-def _of_scene(args: argparse.Namespace, ledger: Ledger, pictures: bool) -> Replay:
+def _of_scene(args: argparse.Namespace, ledger: Ledger, pictures: bool, unplaced: bool) -> Replay:
     from cmfuot_ros.files.params import read_params
     from cmfuot_ros.files.scene_file import open_scene
 
     if args.topic:
         raise InputError("--topic goes with a bag, and a scene has no topics")
-    scene = open_scene(args.path, read_params(args.params) if args.params else None)
+    scene = open_scene(args.path, read_params(args.params) if args.params else None, unplaced)
     from cmfuot_ros.replay.scene import SceneReplay  # after a bad scene has been refused
 
     with scene.blaming():

@@ -28,6 +28,7 @@ from cmfuot_ros.vision.reference_points import aim_camera, fit_camera
 
 AIMS = ("orientation", "look_at", "references")
 UNPLACED = f"a camera needs a position, and exactly one of {', '.join(AIMS)}"
+NOWHERE = Pose()  # of a camera whose entry gives no pose
 _DEPTH_CAMERA = ("depth_calibration", "depth_position", "depth_orientation")
 SIGHTS = ("detections", "image", "depth", *_DEPTH_CAMERA)
 _KEYS = ["name", "calibration", "position", *AIMS, *SIGHTS, "video", "video_offset"]
@@ -80,9 +81,8 @@ def load_view(
     if not camera and not size and "depth" in entry:
         raise InputError("a depth image needs a calibration or an image, to be aligned with")
     camera, pose, doubts = _placed(entry, camera, size, detections, settings)
-    if (
-        "orientation" not in entry and not settings.camera.poses
-    ):  # what a robot's TF needs, and is hard to measure
+    if "orientation" not in entry and pose is not NOWHERE and not settings.camera.poses:
+        # What a robot's TF needs, and is hard to measure.
         quaternion = (np.copysign(1, pose.quaternion[3]) * pose.quaternion).round(4) + 0.0
         text = f"the optical frame's orientation is {quaternion.tolist()}, as x, y, z, w"
         findings.append(Finding("camera", "ok", text))
@@ -116,8 +116,8 @@ def _placed(
     settings: Settings,
 ) -> tuple[Camera, Pose, list[Finding]]:
     aims = [key for key in AIMS if key in entry]
-    if camera and settings.camera.poses and not aims and "position" not in entry:
-        return camera, Pose(), []  # until the scene puts it there
+    if camera and not aims and "position" not in entry:
+        return camera, NOWHERE, []
     if "position" not in entry or len(aims) != 1:
         raise InputError(UNPLACED)
     position = numbers("position", entry["position"], 3)

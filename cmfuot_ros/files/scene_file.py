@@ -22,7 +22,7 @@ from cmfuot_ros.files.audio.raw_pcm import RawFormat
 from cmfuot_ros.files.covariance import CovarianceFile, load_covariance
 from cmfuot_ros.files.geometry import load_array
 from cmfuot_ros.files.params import Params, anchored, beside, blaming, dotted
-from cmfuot_ros.files.scene_cameras import AIMS, SIGHTS, load_view, numbers
+from cmfuot_ros.files.scene_cameras import AIMS, NOWHERE, SIGHTS, UNPLACED, load_view, numbers
 from cmfuot_ros.files.scene_videos import VIDEO_KEYS, Footage, load_footage
 from cmfuot_ros.files.text import read_yaml, reading
 from cmfuot_ros.settings import SPECS, Settings, unknown_key
@@ -69,8 +69,13 @@ def is_scene(path: Path) -> bool:
     return path.suffix.lower() in (".yaml", ".yml") and path.name != "metadata.yaml"
 
 
-def open_scene(path: str | Path, overrides: Mapping[str, Any] | None = None) -> SceneFile:
-    """`overrides` are settings, by dotted key, that replace the scene's own."""
+def open_scene(
+    path: str | Path, overrides: Mapping[str, Any] | None = None, unplaced: bool = False
+) -> SceneFile:
+    """`overrides` are settings, by dotted key, that replace the scene's own.
+
+    With `unplaced`, a camera's pose may be `NOWHERE`.
+    """
     with reading(path) as file:
         document = read_yaml(file)
         if not isinstance(document, dict):
@@ -97,6 +102,9 @@ def open_scene(path: str | Path, overrides: Mapping[str, Any] | None = None) -> 
                 stored.covariance,
             )
         cameras, findings = _cameras(given, file.parent, settings, sound, array)
+        for index, camera in enumerate(() if unplaced else cameras):
+            if camera.view.pose is NOWHERE:
+                raise InputError(f"camera {index} (from 0): " * ("cameras" in given) + UNPLACED)
         noise = settings.search.background
         background = Background(Audio(noise, raw).blocks(), array, settings) if noise else None
         if not values.keys() & {"search.lower", "search.upper"}:

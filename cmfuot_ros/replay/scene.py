@@ -18,6 +18,7 @@ from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.files.audio import Audio
+from cmfuot_ros.files.scene_cameras import NOWHERE
 from cmfuot_ros.files.scene_file import SceneFile
 from cmfuot_ros.files.video import spaced
 from cmfuot_ros.pipeline.history import History
@@ -97,7 +98,8 @@ class SceneReplay(Replay):
         world = self.settings.search.frame
         mounts = [(world, self.settings.array.frame, 0, self._scene.array_pose)]
         for name, camera in self._cameras.items():
-            mounts.append((world, _frame(name), 0, camera.view.pose))
+            if camera.view.pose is not NOWHERE:
+                mounts.append((world, _frame(name), 0, camera.view.pose))
             self.pipeline.add_camera(name, camera.view.camera, _frame(name))
             self._listeners.add_camera(name, camera.view.camera, 0, _frame(name), 0)
         self._on_transforms(mounts, True, 0)

@@ -1,0 +1,1 @@
+"""Calibration from one source that is carried about. `procedure` reads like its outline."""
