@@ -94,7 +94,7 @@ def healthy(data: Path, seeds: range) -> Iterator[tuple[str, list[Finding]]]:
         meetings = [talkers.simulated(board, seed) for board in boards]
         for meeting in [*meetings, talkers.measured(data, seed)]:
             for turn in talkers.turns(meeting, data, seed, slice(None)):
-                found = _alarms(turn.samples, meeting.mics, turn.view, talkers.SETTINGS)
+                found = _alarms(turn.samples, meeting.mics, turn.view, talkers.AROUND)
                 yield "the conversation scene", found
     for t60 in (0.2, 0.4)[: len(seeds)]:
         room = rooms.Room(t60)

@@ -59,7 +59,9 @@ def recorded(scene: Traffic, mics: Array, seed: int, settings: Settings = VEHICL
         found = scene.boxes(np.random.default_rng([seed, round(t * 1000)]), t)
         return {scene.vehicles.index(one): box for one, box in found.items()}
 
-    sources = {n: one.source for n, one in enumerate(scene.vehicles) if one.sound}
+    sources: dict[int, Callable[[float], Array]] = {
+        n: one.source for n, one in enumerate(scene.vehicles) if one.sound
+    }
     sound = scene.sound(np.random.default_rng(seed), mics)
     return Recording(mics, sound, settings, scene.pose, boxes, sources)
 
@@ -72,7 +74,8 @@ def play(recording: Recording) -> Iterator[tuple[Frame, list[int], float]]:
     for child, mount in zip(("microphones", "camera"), recording.mounts, strict=True):
         transforms.add("base_link", child, 0, mount, static=True)
     pipeline.add_camera("", traffic.CAMERA, "camera")
-    things, images, seconds, block = {}, 0, 0.0, RATE // 50
+    things: dict[Detection, int] = {}
+    images, seconds, block = 0, 0.0, RATE // 50
     for start in range(0, len(recording.sound), block):
         t, now = start / RATE, start * SECOND // RATE
         transforms.add("odom", "base_link", now, recording.pose(t), static=False)
@@ -95,7 +98,7 @@ def play(recording: Recording) -> Iterator[tuple[Frame, list[int], float]]:
 
 @dataclass
 class Score:
-    """Of the first source, but for `others`, `false` and `seconds`. Lists hold one value a window."""
+    """Of the first source, but for `others`, `false` and `seconds`. A list is by window."""
 
     hidden: list[bool] = field(default_factory=list)  # its bearing is right, and no box is blamed
     seen: list[bool] = field(default_factory=list)  # it is on its box, within 10% of its range

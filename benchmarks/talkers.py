@@ -13,19 +13,20 @@ import numpy as np
 import pyroomacoustics
 import soundfile
 from scipy.signal import fftconvolve, resample_poly
-from scipy.spatial.distance import cdist
 
 from cmfuot_ros.acoustics.presets import PRESETS
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.simulation.shoebox import diffuse_noise
 from cmfuot_ros.vision.camera import Camera
 from cmfuot_ros.vision.detections import Detection, View
 
 RATE, TURN = 16000, 4.0
 MEASURED = "r3vival7"
 HIDDEN = 4  # the person out of view
-SETTINGS = Settings().updated({"search.lower": [-3, -3, -0.6], "search.upper": [3, 3, 0.8]})
+AROUND = Settings().updated({"search.lower": [-3, -3, -0.6], "search.upper": [3, 3, 0.8]})
+AHEAD = AROUND.updated({"search.lower": [0.2, -3, -0.6]})  # an upright board hears its back alike
 _UPRIGHT = {"uma16"}
 _CAMERA = Camera(1280, 720, [450, 0, 639.5, 0, 450, 359.5, 0, 0, 1])
 _POSE = Pose.look_at((0, 0, 0.1), (1, 0, 0.1))
@@ -92,7 +93,8 @@ def measured(data: Path, seed: int) -> Meeting:
 def turns(meeting: Meeting, data: Path, seed: int, readers: slice) -> Iterator[Turn]:
     """One, two and three talkers, and one beside the hidden one; twice each."""
     rng = np.random.default_rng([seed, 1])
-    cast = rng.permutation(sorted((data / "speech").glob("*.flac"))[readers])[:5]
+    files = sorted((data / "speech").glob("*.flac"))[readers]
+    cast = [files[index] for index in rng.permutation(len(files))[:5]]
     talkers = rng.permutation(4)[:3]
     count = round(TURN * RATE)
     for kind, size in 2 * [("one", 1), ("two", 2), ("three", 3), ("hidden", 1)]:
@@ -105,7 +107,7 @@ def turns(meeting: Meeting, data: Path, seed: int, readers: slice) -> Iterator[T
             fftconvolve(voice[:, None], meeting.responses[person], axes=0)[:count]
             for person, voice in voices.items()
         )
-        noise = diffuse_noise(rng, meeting.mics, count)
+        noise = diffuse_noise(rng, meeting.mics, count, RATE)
         samples = (sound + 0.1 * np.std(sound) * noise).astype(np.float32)
         yield Turn(meeting, kind, voices, samples, boxes(rng, meeting.mouths[:4]))
 
@@ -113,19 +115,6 @@ def turns(meeting: Meeting, data: Path, seed: int, readers: slice) -> Iterator[T
 @cache
 def _voice(path: Path) -> Array:
     return soundfile.read(path)[0]
-
-
-def diffuse_noise(rng: np.random.Generator, mics: Array, count: int) -> Array:
-    """(count, K) of unit power: pink from 50 Hz up, and from all directions alike."""
-    frequencies = np.fft.rfftfreq(count, 1 / RATE)
-    shape = len(frequencies), 2 * len(mics)
-    spectra = rng.standard_normal(shape).view(complex) / np.sqrt(frequencies.clip(50))[:, None]
-    for part in np.array_split(np.arange(len(frequencies)), 200):
-        coherence = np.sinc(2 * frequencies[part].mean() / 343 * cdist(mics, mics))
-        values, vectors = np.linalg.eigh(coherence)
-        spectra[part] = spectra[part] @ (vectors * np.sqrt(values.clip(1e-3)) @ vectors.T)
-    noise = np.fft.irfft(spectra, count, axis=0)
-    return noise / noise.std()
 
 
 def boxes(rng: np.random.Generator, mouths: Array) -> View:

@@ -16,7 +16,7 @@ from cmfuot_ros.settings import ArraySettings, Settings
 
 REFERENCE_PRESSURE = 20e-6  # Pa, at 0 dB SPL
 # In a window's matrices. Solving takes some 350 bytes for each, so any array fits in 4 GB.
-_MOST_ELEMENTS = 6 * 1024**2
+MOST_ELEMENTS = 6 * 1024**2
 
 
 class Layout:
@@ -43,7 +43,7 @@ class Layout:
                 f"frequency of audio sampled at {self.rate} Hz: lower it"
             )
 
-        self.most_bins = min(settings.window.bins, _MOST_ELEMENTS // len(array.channels) ** 2)
+        self.most_bins = min(settings.window.bins, MOST_ELEMENTS // len(array.channels) ** 2)
         self._crossing = array.aperture / settings.speed
         self.size = settings.window.fft_size or automatic_size(self.rate, self._crossing)
         self.hop = self.size // 2

@@ -7,7 +7,7 @@ import numpy as np
 
 from cmfuot_ros.acoustics.bin_choice import choose_bins
 from cmfuot_ros.acoustics.covariance import unchecked
-from cmfuot_ros.acoustics.diffuse import whiteners
+from cmfuot_ros.acoustics.diffuse import equalisers, whiteners
 from cmfuot_ros.acoustics.layout import Layout
 from cmfuot_ros.acoustics.lulls import Lulls, find_lulls, is_steady
 from cmfuot_ros.acoustics.stft import Frames, cross_spectra
@@ -15,8 +15,9 @@ from cmfuot_ros.acoustics.windows import MOST_ONSETS, Onsets, Window
 from cmfuot_ros.base.arrays import Array
 
 _DECAY = 0.05  # s for the echoes' power to fall by 1/e, as at a T60 of 0.7 s
-_RISE = 2.0  # over the echoes and the noise: the new sound is then at least half of the cell
+_RISE = 1.5  # over the echoes and the noise: the new sound is then at least half of the cell
 _SYLLABLE = 0.1  # s; a sound that began this long before a window may still fill its start
+_UNEQUAL = 0.25  # a smaller change of gain is lost in the mismatch that whitening allows for
 _QUANTISED = 1e-8  # of the loudest cell; below it lie leakage and rounding
 
 
@@ -33,7 +34,7 @@ class OnsetFinder:
         self._count = 0
         self._numbers = np.array(layout.bins)
         self._inside = (layout.band[0] <= self._numbers) & (self._numbers <= layout.band[1])
-        self._use(np.arange(len(layout.gains)))
+        self._use(np.arange(len(layout.gains)), np.ones(len(layout.gains)))
 
     def add(self, frames: Frames, part: slice) -> None:
         """Take this part of `frames`, which follows the last."""
@@ -49,8 +50,9 @@ class OnsetFinder:
         used = np.flatnonzero(np.isin(layout.array.channels, window.channels))
         slots = np.arange(max(self._count - len(self._spectra), 0), self._count)
         slots %= len(self._spectra)
-        if not np.array_equal(used, self._used):
-            self._use(used)
+        gains = equalisers(window.covariance)
+        if not np.array_equal(used, self._used) or not np.allclose(gains, self._gains, _UNEQUAL):
+            self._use(used, gains)
             spectra = self._spectra[slots]
             again = self._measured(spectra, np.abs(spectra) ** 2, np.zeros(spectra.shape))
             self._totals[slots, :2] = again[:, :2]
@@ -72,13 +74,13 @@ class OnsetFinder:
         )
         return replace(window, onsets=onsets)
 
-    def _use(self, used: Array) -> None:
-        """Listen to these microphones from now on."""
-        layout, self._used = self._layout, used
+    def _use(self, used: Array, gains: Array) -> None:
+        """Listen to these microphones from now on, and equalise them by these gains."""
+        layout, self._used, self._gains = self._layout, used, gains
         wavenumbers = 2 * np.pi * layout.spacing / layout.settings.speed * self._numbers
         picks = (np.eye(len(layout.gains))[used] * layout.gains).astype(np.float32)
         matrices = whiteners(layout.array.positions[used], wavenumbers)
-        self._whiteners = None if matrices is None else matrices @ picks
+        self._whiteners = None if matrices is None else matrices * np.float32(gains) @ picks
         self._shares = (picks**2).mean(axis=0)
 
     def _measured(self, spectra: Array, powers: Array, moments: Array) -> Array:
@@ -99,7 +101,7 @@ class OnsetFinder:
         fading = np.arange(len(powers))[:, None] * self._step / _DECAY
         echoes = np.exp(np.maximum.accumulate(np.log(powers + 1e-300) + fading) - fading)
         rises = np.zeros_like(powers)
-        rises[1:] = powers[1:] / (echoes[:-1] + floors) * lulls.surges[1:] * self._inside
+        rises[1:] = powers[1:] / (echoes[:-1] + floors) * lulls.swells[1:] * self._inside
         rises[: max(start - self._lead, 0)] = 0
         rises[:start] *= lulls.surges[start]
         found = np.flatnonzero(rises > _RISE)
@@ -115,7 +117,7 @@ class OnsetFinder:
         quiet = ~lulls.surges[-self._length :]
         counts = np.maximum(quiet.sum(axis=0), 1)
         levels, offsets = ((part * quiet).sum(axis=0) / counts for part in (powers, moments))
-        choice = choose_bins(layout.bins, levels, offsets, layout.band, layout.settings.window.bins)
+        choice = choose_bins(layout.bins, levels, offsets, layout.band, layout.most_bins)
         if choice is None or not (kept := lulls.steady[choice.indices]).any():
             nothing = np.zeros((1, len(used), len(used)))
             silence = unchecked(nothing, window.covariance.frequencies[:1], 1)

@@ -1,9 +1,10 @@
 """Covariances of whole recordings, in memory that does not grow with their length."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cmfuot_ros.acoustics.alignment import at_actual_rate
 from cmfuot_ros.acoustics.analysis import channel_finding, make_window
@@ -13,14 +14,17 @@ from cmfuot_ros.acoustics.cross_sums import CrossSums
 from cmfuot_ros.acoustics.health import find_faults
 from cmfuot_ros.acoustics.layout import Layout
 from cmfuot_ros.acoustics.stft import Tally
+from cmfuot_ros.acoustics.stream import CovarianceStream
 from cmfuot_ros.acoustics.windows import AudioBlock, Window
-from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.arrays import Array, checked
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.settings import Settings
 
 _FEW_FRAMES = 20
+_MOMENT = 0.5  # s: a word or two, in which few people talk at once
+_OVERLAP = 2  # moments that hold each instant, so that none of a turn's onsets is lost at an edge
 _BATCH = 64  # frames to a matrix product
 
 
@@ -45,6 +49,38 @@ def whole_window(
     return window, findings
 
 
+def through_time(
+    window: Window, blocks: Callable[[], Iterable[AudioBlock]], array: MicArray, settings: Settings
+) -> Window:
+    """The `whole_window` of a recording, with its moments, which are read anew when asked for."""
+    duration = min(_MOMENT, window.duration)
+    short = replace(settings.window, duration=duration, rate=_OVERLAP / duration)
+
+    def moments() -> Iterator[Window]:
+        stream = CovarianceStream(array, replace(settings, window=short))
+        for block in blocks():
+            for moment in stream.push(block):
+                if np.array_equal(moment.channels, window.channels):
+                    yield moment
+
+    return replace(window, moments=moments)
+
+
+def window_of_samples(
+    samples: ArrayLike, rate: int, mics: Array, settings: Settings
+) -> tuple[Window, list[Finding]]:
+    """A recording that is at hand as (n, K) samples, through time."""
+    sound = checked("samples", samples, (None, len(mics))).astype(np.float32)
+    if not (checked("rate", rate, ()) > 0 and rate == int(rate)):
+        raise InputError(f"rate must be a whole number of hertz, not {rate}")
+    array, blocks = (
+        MicArray(mics, tuple(range(len(mics))), "the array"),
+        [AudioBlock(sound, int(rate), 0)],
+    )
+    window, findings = whole_window(blocks, array, settings)
+    return through_time(window, lambda: blocks, array, settings), findings
+
+
 class Background:
     """The covariance of a recording of the robot's own noise, at every bin."""
 
@@ -55,12 +91,12 @@ class Background:
         self._scales = np.outer(gains, gains) / tally.frames
         self._snapshots = tally.snapshots(np.arange(len(gains)))
 
-    def matching(self, window: Window) -> Covariance:
-        """The background at the microphones and frequencies of `window`.
+    def matching(self, window: Window, part: Covariance | None = None) -> Covariance:
+        """The background at the microphones of `window`, and its frequencies or those of a `part`.
 
         The localizer fits its level, so the two need not have bins of one width.
         """
-        layout, frequencies = self._layout, window.covariance.frequencies
+        layout, frequencies = self._layout, (part or window.covariance).frequencies
         known = layout.array.channels
         if missing := sorted(set(window.channels.tolist()) - set(known)):
             raise InputError(f"the background was not recorded with channels {missing}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from cmfuot_ros.acoustics.covariance import Covariance
@@ -45,3 +46,4 @@ class Window:
     weights: Array  # (F,) how many times its own power each bin stands for in the band
     calibrated: bool
     onsets: Onsets | None = None  # None if only the covariance is known
+    moments: Callable[[], Iterable[Window]] | None = None  # a long window, as short ones in turn

@@ -10,8 +10,6 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.findings import Finding
@@ -19,7 +17,7 @@ from cmfuot_ros.base.labels import printable
 from cmfuot_ros.base.writing import all_or_none
 from cmfuot_ros.baselines.methods import METHODS, locate_with
 from cmfuot_ros.cli.main import claim_outputs
-from cmfuot_ros.fusion.results import Plan, Result
+from cmfuot_ros.fusion.results import Result, joined
 from cmfuot_ros.fusion.space.grid import Grid
 from cmfuot_ros.vision.rays import Rays
 
@@ -89,8 +87,7 @@ def run(args: argparse.Namespace) -> int:
 def _baseline(
     method: str, speed: float, mics: Array, grid: Grid, covariance: Covariance, _: Rays
 ) -> Result:
-    no_plan = Plan(np.zeros((0, 3)), np.zeros(0, int), np.zeros(0), 0.0, 0.0, 0.0)
-    return Result(locate_with(method, mics, grid, covariance, speed), no_plan)
+    return Result(locate_with(method, mics, grid, covariance, speed), joined([]))
 
 
 def _warn(findings: Iterable[Finding]) -> None:

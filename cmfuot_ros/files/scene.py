@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cmfuot_ros.acoustics.array import MicArray
-from cmfuot_ros.acoustics.recording import Background
+from cmfuot_ros.acoustics.recording import Background, through_time
 from cmfuot_ros.acoustics.windows import Window
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.findings import Finding
@@ -48,6 +48,7 @@ def whole_scene(opened: SceneFile) -> Scene:
     with opened.blaming():
         if isinstance(sound, Audio):
             window, heard = inspected_window(sound.blocks(), array, settings)
+            window = through_time(window, sound.blocks, array, settings)
             heard += sound.findings(window.calibrated)
         else:
             window, heard = covariance_window(sound, array, settings)

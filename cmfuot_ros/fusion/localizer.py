@@ -1,5 +1,7 @@
-"""CMF-UOT: from a covariance and rays to sources."""
+"""CMF-UOT: from sound and rays to sources."""
 
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -7,28 +9,31 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from cmfuot_ros.acoustics.covariance import Covariance
+from cmfuot_ros.acoustics.recording import window_of_samples
 from cmfuot_ros.acoustics.steering import steering
+from cmfuot_ros.acoustics.windows import Onsets, Window
 from cmfuot_ros.base.arrays import Array, checked
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.fusion.association.placing import place
+from cmfuot_ros.fusion.criteria.covariance_fit import Entries
 from cmfuot_ros.fusion.criteria.printed_objective import Objective, minimise
 from cmfuot_ros.fusion.criteria.printed_plan import printed_plan
-from cmfuot_ros.fusion.criteria.scaled_bins import bin_powers, prepare, strongest
-from cmfuot_ros.fusion.refinement.fit import Fit, noise_alone
-from cmfuot_ros.fusion.refinement.search import grown, search
+from cmfuot_ros.fusion.criteria.scaled_bins import bin_powers, most_bins
+from cmfuot_ros.fusion.hearing import Background, Ear, Heard
+from cmfuot_ros.fusion.pooling import hear_through
+from cmfuot_ros.fusion.refinement.fit import Fit
+from cmfuot_ros.fusion.refinement.proposals import plan_of, propose
 from cmfuot_ros.fusion.refinement.source_spectra import spectra
-from cmfuot_ros.fusion.reporting import doubts, excluded, reported
-from cmfuot_ros.fusion.results import Plan, Result
+from cmfuot_ros.fusion.reporting import Found, doubts, excluded, sources_of
+from cmfuot_ros.fusion.results import Plan, Result, Source, joined
 from cmfuot_ros.fusion.space.aperture import Aperture
 from cmfuot_ros.fusion.space.grid import Grid
+from cmfuot_ros.fusion.space.search_space import SearchSpace, search_space
 from cmfuot_ros.fusion.space.sightlines import Sightlines
-from cmfuot_ros.fusion.transport.planning import Cells, Entries, joined, plan_round
 from cmfuot_ros.fusion.unrefined import heaviest_cells
+from cmfuot_ros.settings import Settings
 from cmfuot_ros.settings.limits import check_limit
 from cmfuot_ros.vision.rays import Rays
-
-_MOST_BEAMS = 600_000  # lattice cells times bins
-_SPARE = 4  # sounds fitted beyond max_sources, since echoes and outside noise are not reported
 
 
 class Localizer:
@@ -82,48 +87,72 @@ class Localizer:
         `background` is a covariance of noise to ignore, at the same frequencies and at any level.
         """
         self._check(covariance, background)
+        return self._locate(covariance, rays, (lambda _: background) if background else None)
+
+    def locate_audio(
+        self, samples: ArrayLike, rate: int, rays: Rays, band: tuple[float, float] | None = None
+    ) -> Result:
+        """The same from the sound itself, which hears talkers and claps in rooms far better.
+
+        `samples` is (n, K), with full scale at ±1, and of any length: sources may take turns, but
+        must not move. `band` is in hertz, and by default that of the nodes. A source's `spectrum`
+        is at the result's `frequencies`.
+        """
+        changes = {"speed_of_sound": self._speed, "array.drop_bad_channels": False}
+        settings = Settings().updated(changes | ({} if band is None else {"band": list(band)}))
+        window, findings = window_of_samples(samples, rate, self._aperture.mics, settings)
+        result = locate_window(self, window, rays, None)
+        texts = [finding.message for finding in findings if finding.level != "ok"]
+        return replace(result, warnings=(*texts, *result.warnings))
+
+    def _locate(
+        self,
+        covariance: Covariance,
+        rays: Rays,
+        background: Background | None,
+        onsets: Onsets | None = None,
+        moments: Callable[[], Iterable[Window]] | None = None,
+    ) -> Result:
+        """The method in outline: where to look, what is heard, whose it is, and what to report."""
+        if not bin_powers(covariance).any():
+            return Result([], joined([]), frequencies=covariance.frequencies)
         with _thread_pools().limit(limits=1):
-            return self._locate(covariance, rays, background)
-
-    def _locate(self, covariance: Covariance, rays: Rays, background: Covariance | None) -> Result:
-        aperture, threshold = self._aperture, self._threshold
-        powers = bin_powers(covariance)
-        if not powers.any():
-            return Result([], joined([], powers, aperture.centre))
-        bins_at = partial(prepare, aperture, self._speed, covariance, powers, background)
-        bins = bins_at(strongest(covariance, powers))
-        wavenumber = float(0.7 * bins.wavenumbers.max() + 0.3 * bins.wavenumbers.mean())
-        lines = Sightlines(rays, aperture, 0.7 * aperture.angle(wavenumber))
-        lattice = aperture.lattice(wavenumber, _MOST_BEAMS // len(bins.indices))
-        cells = Cells.at(np.concatenate([aperture.snapped(lines.points), lattice.points]), lines)
-        most = min(self._max_sources + _SPARE, len(aperture.mics) - 1)
-
-        fit, plans, sources = noise_alone(aperture, bins), [], []
-        if not self._refine or (self._lam, self._mu, self._steps) != (None, None, None):
-            plans = self._first_plan(fit, covariance, rays, cells, lines)
-        if plans and len(plans[0].points):
-            if self._refine:
-                fit = grown(fit, plans[0], lines, threshold, most)
+            ear = self._ear(covariance, rays, background)
+            if not self._refine:
+                return self._unrefined(ear, covariance, rays)
+            if moments:
+                heard = hear_through(ear, moments(), covariance)
             else:
-                scales = np.zeros((len(powers), len(bins.indices)))
-                scales[bins.indices, np.arange(len(bins.indices))] = bins.scales
-                sources = heaviest_cells(fit, plans[0], lines, lattice.solid_angle, scales, most)
-        if self._refine:
-            fit, later = search(fit, cells, lines, threshold, most)
-            plans += later
-            if len(fit):
-                placed = place(fit, lines, lattice.solid_angle)
-                sources = reported(placed, spectra(placed.fit, powers, bins_at), threshold)
+                heard = ear.hear(covariance, onsets)
+            found = _placed(heard, ear, covariance)
+            sources = sources_of(found, self._aperture)
+            warnings = doubts(heard, found, self._aperture, ear.space.coarseness)
+            return self._result(sources, heard.plans, warnings, covariance)
 
+    def _ear(self, covariance: Covariance, rays: Rays, background: Background | None) -> Ear:
+        wavenumbers = 2 * np.pi / self._speed * covariance.frequencies[bin_powers(covariance) > 0]
+        bins = min(len(wavenumbers), most_bins(len(self._aperture.mics)))
+        space = search_space(self._aperture, rays, wavenumbers, bins)
+        given = (self._lam, self._mu, self._steps) != (None, None, None)
+        first_plan = partial(self._printed_plan, space, rays) if given else None
+        return Ear(space, self._speed, self._threshold, self._max_sources, background, first_plan)
+
+    def _result(
+        self, sources: list[Source], plans: list[Plan], warnings: list[str], covariance: Covariance
+    ) -> Result:
+        """Of those sources that the user wants."""
         sources = [
             source
-            for source in sorted(sources, key=lambda source: -source.power)
+            for source in sources
             if (self._unseen or source.detection is not None)
-            and not excluded(source, self._exclude, aperture.centre)
+            and not excluded(source, self._exclude, self._aperture.centre)
         ]
-        warnings = doubts(fit, sources, lattice.coarseness, self._max_sources)
-        plan = joined(plans, bins.scales, aperture.centre)
-        return Result(sources[: self._max_sources], plan, warnings)
+        most = self._max_sources
+        if len(sources) > most:
+            warnings.append(
+                f"more than max_sources, {most}, were heard: only the loudest are given"
+            )
+        return Result(sources[:most], joined(plans), tuple(warnings), covariance.frequencies)
 
     def solve(
         self, covariance: Covariance, rays: Rays, lam: float = 200.0, mu: float = 5e-4
@@ -164,22 +193,34 @@ class Localizer:
         cells, detections = np.divmod(keys, count)
         return Plan(grid.centres(cells), detections, masses * scale, value * scale**2, lam, mu)
 
-    def _first_plan(
-        self, noise: Fit, covariance: Covariance, rays: Rays, cells: Cells, lines: Sightlines
-    ) -> list[Entries]:
+    def _unrefined(self, ear: Ear, covariance: Covariance, rays: Rays) -> Result:
+        """The paper's own estimate."""
+        noise, space = ear.noise(covariance), ear.space
+        entries = self._printed_plan(space, rays, noise, covariance)
+        plans = [plan_of(entries, noise.bins.scales, self._aperture.centre)] if entries else []
+        sources = []
+        if entries and len(entries.points):
+            bins = len(covariance.frequencies)
+            sources = heaviest_cells(noise, entries, space.lines, bins, ear.most_steady)
+        warnings = doubts(Heard([], []), [], self._aperture, space.coarseness)
+        return self._result(sources, plans, warnings, covariance)
+
+    def _printed_plan(
+        self, space: SearchSpace, rays: Rays, noise: Fit, covariance: Covariance
+    ) -> Entries | None:
         """The plan with the paper's settings; none if the data cannot set those left open."""
-        aperture, bins = self._aperture, noise.bins
+        aperture, lines, cells, bins = self._aperture, space.lines, space.cells, noise.bins
         lam, mu, wanted = self._lam, self._mu, rays.weights / (rays.weights.sum() or 1.0)
         if lam is None or mu is None or not len(rays):
-            tuned = plan_round(noise, cells, lines, self._threshold)
+            tuned = propose(noise, cells, lines, self._threshold)
             if tuned is None or not len(rays):
-                return [tuned] if tuned else []
+                return tuned
             if mu is None:  # the printed weights sum to 1, which suits one recording level only
                 mu, wanted = tuned.mu, wanted * (tuned.masses * bins.scales[:, None]).max()
             lam = tuned.lam if lam is None else lam
         along = aperture.snapped(Sightlines(rays, aperture, 0.0).points)
         data = bins, covariance.matrices[bins.indices], lines, np.concatenate([along, cells.points])
-        return [printed_plan(aperture, self._grid, *data, wanted, lam, mu, self._steps)]
+        return printed_plan(aperture, self._grid, *data, wanted, lam, mu, self._steps)
 
     def _check(self, covariance: Covariance, background: Covariance | None) -> None:
         size, count = covariance.matrices.shape[1], len(self._aperture.mics)
@@ -190,6 +231,25 @@ class Localizer:
             and np.allclose(background.frequencies, covariance.frequencies)
         ):
             raise InputError("the background needs the covariance's microphones and frequencies")
+
+
+def _placed(heard: Heard, ear: Ear, covariance: Covariance) -> list[Found]:
+    """The sounds that are no echoes, each with its object, place and spectrum."""
+    kept = [index for index, sound in enumerate(heard.sounds) if not sound.echo]
+    if not kept:
+        return []
+    aperture, x = ear.space.aperture, np.array([sound.x for sound in heard.sounds])
+    bins = partial(ear.bins, covariance)
+    received = spectra(aperture, x, bin_powers(covariance), bins, heard.fit).T[kept]
+    sounds = [heard.sounds[index] for index in kept]
+    return list(map(Found, sounds, place(sounds, ear.space.lines, aperture), received))
+
+
+def locate_window(
+    localizer: Localizer, window: Window, rays: Rays, background: Background | None
+) -> Result:
+    """`Localizer.locate`, with all that a window of the pipeline holds."""
+    return localizer._locate(window.covariance, rays, background, window.onsets, window.moments)
 
 
 @cache
@@ -213,3 +273,7 @@ def warm_up() -> None:
     rays = Rays([[2.0, -2.0, 0.2]], [[0.0, 1.0, 0.0]], [0.01])
     for steps in (None, 5):
         Localizer(mics, Grid((1, -1, -1), (3, 1, 1), 0.1), steps=steps).locate(covariance, rays)
+    burst = np.random.default_rng(0).normal(0, 0.1, (800, 1)) * np.ones(8)
+    Localizer(mics * [0, 0.1, 0.1], Grid((1, -1, -1), (3, 1, 1), 0.1)).locate_audio(
+        np.pad(burst, ((4000, 4000), (0, 0))), 16000, Rays([[0, 0, 0]], [[1, 0, 0]], [0.01])
+    )

@@ -1,58 +1,80 @@
-"""Which of the fitted sounds are sources to report, and what makes a result doubtful."""
+"""Which of the placed sounds are sources to report, and what makes a result doubtful."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.association.placing import Placed
-from cmfuot_ros.fusion.refinement.echoes import echoes
-from cmfuot_ros.fusion.refinement.fit import Fit
+from cmfuot_ros.fusion.hearing import Heard
+from cmfuot_ros.fusion.refinement.sounds import Sound
 from cmfuot_ros.fusion.results import Source
+from cmfuot_ros.fusion.space.aperture import Aperture
 from cmfuot_ros.fusion.space.cells import chord
 
-_FAINTEST = 1e-3  # of a bin's power, in the bin where a source stands out most
-# A fit is poor if its excess misfit is over this, and well over the loudest source's share. Wrong
-# geometries give 0.6 to 0.9, and measured rooms about 0.4 beside a share of 0.6.
-_MISFIT = 0.4
-_DOMINANT = 0.3  # the share that an unseen source needs in a poor fit
+_AGREE = 1.5  # standard deviations from its object, within which a doubtful sound is believed
+_COARSE = 2.0  # times the right spacing; a source between such cells keeps a third of its power
+
+_POOR = (
+    "the sound fits the array poorly, so sources may be missed or misplaced: check the geometry, "
+    "the order of the channels and the speed of sound, unless echoes drown it"
+)
+_UNEXPLAINED = (
+    "a sound stands well over the noise, but no source explains it: it may come only as echoes, "
+    "or the geometry or the order of the channels may be wrong"
+)
+_OUTSIDE = "the clearest sound comes from outside the search volume: widen it to have that source"
+_TOO_LARGE = (
+    "the volume is too large to search finely with this array and band, so a source that no "
+    "camera sees may be missed: shrink it, keep it further from the array, or lower the band"
+)
 
 
-def reported(placed: Placed, spectra: Array, threshold: float) -> list[Source]:
-    """The sources inside the volume that are no echo, trace or part of a louder one."""
-    fit = placed.fit
-    shares, margins = fit.levels[:, :-2], fit.margins / threshold
-    real = ~echoes(fit) & (shares.max(axis=0) >= _FAINTEST)
-    if _is_poor(fit):
-        real &= fit.leads | (fit.shares > _DOMINANT)
-        margins = np.minimum(margins, 1)
-    kept = np.flatnonzero(real & _inside(placed)).tolist()
-    return [
-        Source(
-            position=fit.x[source] + fit.aperture.centre,
-            covariance=placed.covariances[source],
-            power=float(spectra[:, source].sum()),
-            detection=next(iter(placed.matches[source].rays), None),
-            range_observed=bool(placed.ranged[source]),
-            spectrum=spectra[:, source].copy(),
-            confidence=float(margins[source] / (1 + margins[source])),
-            disagreement=placed.matches[source].disagreement,
-        )
-        for source in kept
+class Found(NamedTuple):
+    """A sound that is no echo, where the array and the cameras put it."""
+
+    sound: Sound
+    placed: Placed
+    received: Array  # (F,) its power at the array
+
+    @property
+    def is_real(self) -> bool:
+        placed = self.placed
+        return not self.sound.needs_object or placed.ray >= 0 and placed.disagreement < _AGREE
+
+
+def sources_of(found: list[Found], aperture: Aperture) -> list[Source]:
+    """Those that are real and in the volume, the loudest first."""
+    sources = [
+        _source(*one, aperture) for one in found if one.is_real and _inside(one.placed, aperture)
     ]
+    return sorted(sources, key=lambda source: -source.power)
 
 
-def _is_poor(fit: Fit) -> bool:
-    return fit.excess > _MISFIT and fit.excess > fit.shares.max(initial=0) + 0.15
+def _source(sound: Sound, placed: Placed, received: Array, aperture: Aperture) -> Source:
+    spectrum = received * (placed.position @ placed.position + aperture.radius**2)
+    return Source(
+        position=placed.position + aperture.centre,
+        covariance=placed.covariance,
+        power=float(spectrum.sum()),
+        detection=placed.ray if placed.ray >= 0 else None,
+        range_observed=placed.ranged,
+        spectrum=spectrum,
+        confidence=sound.margin / (1 + sound.margin),
+        disagreement=placed.disagreement,
+    )
 
 
-def _inside(placed: Placed) -> Array:
-    aperture, x = placed.fit.aperture, placed.fit.x
-    sigmas = np.sqrt(placed.covariances.diagonal(0, 1, 2))
-    margins = aperture.step + np.minimum(3 * sigmas, 0.1 * aperture.reach)
-    inside = ((aperture.box[0] - margins <= x) & (x <= aperture.box[1] + margins)).all(axis=1)
-    for source in np.flatnonzero(~placed.ranged):
-        near, far = aperture.chord(np.zeros(3), x[source], 0.05 * aperture.reach)
-        inside[source] = near <= far
-    return inside
+def _inside(placed: Placed, aperture: Aperture) -> bool:
+    """Whether a source may be in the volume. Without a range, its line of sight decides."""
+    x, box = placed.position, aperture.box
+    if not placed.ranged:
+        near, far = aperture.chord(np.zeros(3), x, 0.05 * aperture.reach)
+        return near <= far
+    margins = aperture.step + np.minimum(
+        3 * np.sqrt(placed.covariance.diagonal()), 0.1 * aperture.reach
+    )
+    return bool(((box[0] - margins <= x) & (x <= box[1] + margins)).all())
 
 
 def excluded(source: Source, boxes: Array, centre: Array) -> bool:
@@ -69,20 +91,16 @@ def excluded(source: Source, boxes: Array, centre: Array) -> bool:
     return False
 
 
-def doubts(fit: Fit, sources: list[Source], coarseness: float, most: int) -> tuple[str, ...]:
+def doubts(heard: Heard, found: list[Found], aperture: Aperture, coarseness: float) -> list[str]:
     """What the user should know of this result."""
-    found = []
-    if _is_poor(fit):
-        found.append(
-            "the sound fits the array poorly, so sources may be missed or misplaced: check the "
-            "geometry, the order of the channels and the speed of sound, unless echoes drown it"
-        )
-    if len(sources) > most:
-        found.append(f"more than max_sources, {most}, were heard: only the loudest are given")
-    if coarseness > 2:
-        found.append(
-            "the volume is too large to search finely with this array and band, so a source that "
-            "no camera sees may be missed: shrink it, keep it further from the array, or lower "
-            "the band"
-        )
-    return tuple(found)
+    real = sorted((one for one in found if one.is_real), key=lambda one: -one.sound.margin)
+    texts = [_POOR] if heard.poor else [_UNEXPLAINED] if heard.loud and not real else []
+    if real and not any(_inside(one.placed, aperture) for one in real):
+        texts.append(_OUTSIDE)
+    texts += [
+        f"the range of detection {one.placed.ray} fits neither its sound nor the volume, and is "
+        "not used: check the unit of the depth, and the object's height or size"
+        for one in real
+        if one.placed.wrong_cue
+    ]
+    return texts + [_TOO_LARGE] * (coarseness > _COARSE)

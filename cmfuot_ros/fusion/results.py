@@ -1,6 +1,8 @@
 """What the localizer returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from cmfuot_ros.base.arrays import Array
 
@@ -20,6 +22,18 @@ class Plan:
     """The λ that the plan was solved with."""
     mu: float
     """The μ that the plan was solved with."""
+
+
+def joined(rounds: list[Plan]) -> Plan:
+    """The rounds' entries as one plan, with the first round's objective, λ and μ."""
+    if not rounds:
+        return Plan(np.zeros((0, 3)), np.zeros(0, int), np.zeros(0), 0.0, 0.0, 0.0)
+    return replace(
+        rounds[0],
+        points=np.concatenate([plan.points for plan in rounds]),
+        detections=np.concatenate([plan.detections for plan in rounds]),
+        masses=np.concatenate([plan.masses for plan in rounds]),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,3 +66,5 @@ class Result:
     plan: Plan
     warnings: tuple[str, ...] = ()
     """What makes this result doubtful, in plain words."""
+    frequencies: Array = field(default_factory=lambda: np.zeros(0))
+    """(F,) of the sources' spectra, in hertz."""

@@ -2,19 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
-from cmfuot_ros.acoustics.covariance import Covariance
+from cmfuot_ros.acoustics.covariance import Covariance, unchecked
 from cmfuot_ros.acoustics.layout import REFERENCE_PRESSURE
 from cmfuot_ros.acoustics.recording import Background
-from cmfuot_ros.acoustics.windows import Window
+from cmfuot_ros.acoustics.windows import Onsets, Window
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.fusion.frames import Frame, SoundSource
-from cmfuot_ros.fusion.localizer import Localizer
+from cmfuot_ros.fusion.localizer import Localizer, locate_window
 from cmfuot_ros.fusion.results import Result, Source
 from cmfuot_ros.fusion.space.grid import Grid, search_grid
 from cmfuot_ros.settings import Settings
@@ -56,12 +57,8 @@ def solve_frame(
     if locate:
         result = locate(mics, grid, window.covariance, rays)
     else:
-        exclude = np.reshape(settings.search.exclude, (-1, 2, 3))
-        localizer = Localizer(
-            mics, grid, settings.speed, exclude=exclude, **asdict(settings.solver)
-        )
-        noise = background.matching(window) if background else None
-        result = localizer.locate(window.covariance, rays, noise)
+        noise = partial(background.matching, window) if background else None
+        result = locate_window(_localizer(mics.tobytes(), settings), window, rays, noise)
 
     detections = [detection for view in views for detection in view.detections]
     frame = Frame(
@@ -84,6 +81,14 @@ def solve_frame(
     if result.warnings:
         findings = [*findings, Finding("fit", "warning", "; ".join(result.warnings))]
     return frame, result, findings
+
+
+@lru_cache(maxsize=4)
+def _localizer(mics: bytes, settings: Settings) -> Localizer:
+    """One localizer serves window after window, until the array or the settings change."""
+    exclude = np.reshape(settings.search.exclude, (-1, 2, 3))
+    positions, grid = np.frombuffer(mics).reshape(-1, 3), search_grid(settings)
+    return Localizer(positions, grid, settings.speed, exclude=exclude, **asdict(settings.solver))
 
 
 def moved(frame: Frame, pose: Pose, frame_id: str) -> Frame:
@@ -119,7 +124,21 @@ def _in_band(window: Window, band: tuple[float, ...]) -> Window:
         )
     kept = outside == outside.min()
     cut = Covariance(covariance.matrices[kept], frequencies[kept], covariance.snapshots)
-    return replace(window, covariance=cut, weights=window.weights[kept])
+    onsets = window.onsets and _onsets_in_band(window.onsets, band)
+    return replace(window, covariance=cut, weights=window.weights[kept], onsets=onsets)
+
+
+def _onsets_in_band(onsets: Onsets, band: tuple[float, ...]) -> Onsets:
+    kept = (band[0] <= onsets.frequencies) & (onsets.frequencies <= band[1])
+    cells = onsets.times, onsets.frequencies, onsets.powers, onsets.rises, onsets.vectors
+    times, frequencies, powers, rises, vectors = (part[kept] for part in cells)
+    steady = onsets.steady
+    if steady:
+        lulls = steady.covariance
+        inside = (band[0] <= lulls.frequencies) & (lulls.frequencies <= band[1])
+        matrices = lulls.matrices * inside[:, None, None]  # a silent bin is left out
+        steady = replace(steady, covariance=unchecked(matrices, lulls.frequencies, lulls.snapshots))
+    return Onsets(times, frequencies, powers, rises, vectors, steady)
 
 
 def _reported(

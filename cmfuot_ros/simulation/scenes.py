@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.covariance import Covariance
-from cmfuot_ros.acoustics.recording import whole_window
-from cmfuot_ros.acoustics.windows import AudioBlock, Window
+from cmfuot_ros.acoustics.recording import window_of_samples
+from cmfuot_ros.acoustics.windows import Window
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.fusion.frames import SoundSource
@@ -66,8 +65,7 @@ def window_of(covariance: Covariance, mics: Array) -> Window:
 
 def heard(samples: Array, rate: int, mics: Array, settings: Settings) -> Window:
     """One window over these (n, K) samples."""
-    array = MicArray(mics, tuple(range(len(mics))), "the array")
-    return whole_window([AudioBlock(samples.astype(np.float32), rate, 0)], array, settings)[0]
+    return window_of_samples(samples, rate, mics, settings)[0]
 
 
 def standard_scene(

@@ -7,8 +7,9 @@ from benchmarks.trials import draw_trial
 from cmfuot_ros import Covariance, Grid, Localizer, Rays
 from cmfuot_ros.acoustics.steering import steering
 from cmfuot_ros.baselines.plain import cost_matrix, plain_solver
+from cmfuot_ros.fusion.criteria.covariance_fit import CovarianceFit
 from cmfuot_ros.fusion.space.beams import beam_powers, unit_steering
-from cmfuot_ros.fusion.transport.gcd import descend
+from cmfuot_ros.fusion.transport.gcd import Penalty, descend
 from cmfuot_ros.simulation.standard import FREQUENCY, GRID, MICS
 
 TRIAL = draw_trial(0)
@@ -39,8 +40,9 @@ def test_the_kernel_takes_the_plain_solver_s_steps(dense):
     centre = MICS.mean(axis=0)
     u, norms = unit_steering(MICS - centre, points[cells] - centre, WAVENUMBERS)
     beams = (G[:, cells].conj() * (MATRIX @ G[:, cells])).sum(axis=0).real
-    slopes = (-2 * beams + 200 * costs[cells, columns] - 5e-4 / 4)[None]
-    taken = descend(u, norms, columns, slopes, np.zeros_like(slopes), 5e-4, 0.0, 20, 0.0, 0.0)
+    criterion = CovarianceFit(u, norms, -2 * beams[None])
+    penalty = Penalty(200 * costs[cells, columns], columns, np.full(4, 1 / 4), 5e-4)
+    taken = descend(criterion, penalty, np.zeros((1, len(cells))), 20).steps
     assert list(zip(cells[taken].tolist(), columns[taken].tolist(), strict=True)) == plain.steps
 
     paper = Localizer(MICS, GRID, lam=200, mu=5e-4, steps=20, refine=False)

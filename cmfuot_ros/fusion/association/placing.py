@@ -1,4 +1,4 @@
-"""The last refinement: each source with the rays that it belongs to."""
+"""Each sound with the rays that it belongs to: its position, and how well that is known."""
 
 import math
 from typing import NamedTuple
@@ -6,102 +6,95 @@ from typing import NamedTuple
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
-from cmfuot_ros.fusion.association.matching import Match, associate
-from cmfuot_ros.fusion.association.ranging import (
-    OBSERVED,
-    PHASE_ERROR,
-    array_information,
-    overconfidence,
-    range_errors,
-)
-from cmfuot_ros.fusion.refinement.echoes import echo_pull
-from cmfuot_ros.fusion.refinement.fit import Anchors, Fit, fitted
+from cmfuot_ros.fusion.association.guesses import KINDS, on_rays
+from cmfuot_ros.fusion.association.matching import Match, match
+from cmfuot_ros.fusion.association.posterior import UNLIKELY
+from cmfuot_ros.fusion.association.ranging import OBSERVED, range_error
+from cmfuot_ros.fusion.association.whereabouts import Whereabouts
+from cmfuot_ros.fusion.refinement.sounds import Sound
 from cmfuot_ros.fusion.space.aperture import Aperture
-from cmfuot_ros.fusion.space.sightlines import Sightlines
+from cmfuot_ros.fusion.space.sightlines import SLACK, Sightlines
 
-_CLOSE = 0.5  # m; a small array in a room believes that far sources are nearer than this
-_WORTHLESS = 0.5  # a range with this relative error is no better than the volume's middle
-_SHARP = 0.03  # rad; a box that is narrower gives a better direction than a small array
+_MEET = 12.0  # χ² up to which two cameras' rays can be of one object
 
 
 class Placed(NamedTuple):
-    fit: Fit
-    matches: list[Match]
-    covariances: Array  # (S, 3, 3)
-    ranged: Array  # (S,)
+    position: Array  # from the array's centre
+    covariance: Array
+    ray: int  # -1 for none
+    ranged: bool
+    disagreement: float
+    wrong_cue: bool  # the range measured along its ray contradicts the sound or the volume
 
 
-def place(fit: Fit, lines: Sightlines, solid_angle: float) -> Placed:
-    """Give each source its rays and refine it; if nothing tells its range, put it mid-way."""
-    count, aperture = len(fit), fit.aperture
-    phase_error = min(max(0.5 * fit.roughness, 1e-4), PHASE_ERROR)
-    matches = associate(fit, lines, solid_angle, array_information(fit, fit.x, phase_error))
-    doubts = np.array([match.doubt for match in matches])
-    points = np.array([match.point for match in matches])
-    vagueness = range_errors(fit, lines, matches, points, min(_CLOSE, aperture.reach))
-    ranged = vagueness < OBSERVED
-    if not ranged.all():
-        vagueness = range_errors(fit, lines, matches, points, aperture.reach)
-
-    x, priors = fit.x.copy(), np.zeros((count, 4, 3))
-    unranged = {}  # each one's viewpoint, and the standard deviation of its range
-    for source, match in enumerate(matches):
-        point, parts = match.point, []
-        distance = math.hypot(*point)
-        if not ranged[source]:
-            origin = _viewpoint(x[source], match, lines)
-            sigma = vagueness[source] * max(distance, aperture.reach)
-            if vagueness[source] > _WORTHLESS:
-                point, axis, sigma = _mid_way(aperture, origin, point)
-                parts.append((np.outer(axis, axis) / (0.01 * sigma) ** 2, point))
-            unranged[source] = origin, sigma
-        if parts or math.dist(point, x[source]) > OBSERVED * distance:
-            x[source] *= math.hypot(*point) / math.hypot(*x[source])
-        parts += [lines.prior(r, point, s) for r, s in zip(match.rays, match.slacks, strict=True)]
-        if parts:
-            priors[source, :3], priors[source, 3] = _product(parts)
-    # Trusting the array less is the same as trusting the rays more, and then the result less.
-    discounts = overconfidence(fit, phase_error)[:, None, None]
-    priors[:, :3] *= discounts
-    rays = np.array([next(iter(match.rays), -1) for match in matches])
-    final = fitted(aperture, fit.bins, x, fit.levels, Anchors(rays, priors), 10, 0.02)
-
-    for source, (origin, sigma) in unranged.items():
-        sight = final.x[source] - origin
-        doubts[source] += sigma**2 * np.outer(sight, sight) / (sight @ sight + 1e-12)
-    for source in np.flatnonzero(rays < 0).tolist():
-        offset = aperture.mirrored(final.x[source]) - final.x[source]
-        pull = 0.8 * echo_pull(final) * final.x[source]
-        doubts[source] += 0.5 * np.outer(offset, offset) + np.outer(pull, pull)
-    covariances = discounts * final.blocks + doubts
-    covariances = 0.5 * (covariances + covariances.swapaxes(1, 2))
-    radial = np.einsum("si,sij,sj->s", final.x, covariances, final.x)
-    ranged &= radial < (OBSERVED * (final.x**2).sum(axis=1)) ** 2
-    return Placed(final, matches, covariances, ranged)
+def place(sounds: list[Sound], lines: Sightlines, aperture: Aperture) -> list[Placed]:
+    """Pair the sounds with the rays, and place each by all that is known of it."""
+    if not sounds:
+        return []
+    guesses = on_rays(lines, aperture)
+    weighed = [Whereabouts(sound, aperture, guesses, len(lines)) for sound in sounds]
+    seen = np.array([one.seen for one in weighed])
+    unseen = np.array([one.unseen for one in weighed])
+    doubtful = np.array([sound.needs_object for sound in sounds])
+    matches = match(seen, unseen, lines.origins, lines.weights, doubtful)
+    return [
+        _placed(*three, lines, aperture) for three in zip(sounds, weighed, matches, strict=True)
+    ]
 
 
-def _viewpoint(x: Array, match: Match, lines: Sightlines) -> Array:
-    """The camera, if it looks the array's way and knows the direction better; else the array."""
-    for ray in match.rays[:1]:
-        if x @ lines.directions[ray] > 0.95 * math.hypot(*x) and lines.halves[ray].max() < _SHARP:
-            return np.asarray(lines.origins[ray])
-    return np.zeros(3)
+def _placed(
+    sound: Sound, whereabouts: Whereabouts, matched: Match, lines: Sightlines, aperture: Aperture
+) -> Placed:
+    rays = matched.rays[:1]
+    ray = rays[0] if rays else -1
+    position, covariance = whereabouts.given(ray)
+    for other in matched.rays[1:]:
+        if met := _with_ray(position, covariance, lines, other):
+            (position, covariance), rays = met, [*rays, other]
+    if len(rays) == 1:
+        covariance = covariance + _doubt(whereabouts, matched, position)
+
+    kinds = whereabouts.by_kind[ray] if rays else np.zeros(KINDS)
+    wrong_cue = bool(kinds[KINDS // 2 :].sum() > kinds[: KINDS // 2].sum())
+    distance = math.hypot(*position) + 1e-12
+    vagueness = range_error(sound, aperture, position, lines, rays[wrong_cue:])
+    unit = position / distance
+    radial = float(unit @ covariance @ unit)
+    if vagueness > OBSERVED:  # so no narrower than real hardware, or else the volume, would give
+        near, far = aperture.chord(np.zeros(3), unit)
+        least = min(vagueness * distance, 0.5 * max(far - near, distance))
+        sight = position - (
+            lines.origins[ray] if rays and lines.directions[ray] @ unit > 0.95 else 0
+        )
+        covariance = covariance + max(least**2 - radial, 0) * np.outer(sight, sight) / (
+            sight @ sight + 1e-24
+        )
+    ranged = vagueness <= OBSERVED and np.trace(covariance) < (OBSERVED * distance) ** 2
+    covariance = 0.5 * (covariance + covariance.T) + 1e-12 * np.trace(covariance) * np.eye(3)
+    disagreement = whereabouts.disagreement(ray) if rays else 0.0
+    wrong_cue |= bool(rays and lines.stray[ray])
+    return Placed(position, covariance, ray, bool(ranged), disagreement, wrong_cue)
 
 
-def _mid_way(aperture: Aperture, origin: Array, point: Array) -> tuple[Array, Array, float]:
-    """The middle of a line of sight in the volume, its axis, and a sigma that spans it."""
-    axis = (point - origin) / (math.dist(point, origin) + 1e-12)
-    near, far = aperture.chord(origin, axis)
-    if near >= far:
-        near, far = 0.0, 2 * aperture.reach
-    middle = max(0.5 * (near + far), aperture.nearest)
-    return origin + middle * axis, axis, 0.5 * max(far - near, middle)
+def _with_ray(
+    position: Array, covariance: Array, lines: Sightlines, ray: int
+) -> tuple[Array, Array] | None:
+    """Updated with another camera's ray, or None if that passes too far away."""
+    for slack in (0.0, SLACK):
+        information, mean = lines.prior(ray, position, slack)
+        shrink, miss = np.linalg.inv(np.eye(3) + covariance @ information), mean - position
+        if miss @ information @ shrink @ miss < _MEET:
+            return mean - shrink @ miss, shrink @ covariance
+    return None
 
 
-def _product(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
-    """The information and mean of a product of Gaussians."""
-    if len(parts) == 1:
-        return parts[0]
-    information, start = sum(part for part, _ in parts[1:]) + parts[0][0], parts[0][1]
-    pull = sum(part @ (mean - start) for part, mean in parts)
-    return information, start + np.linalg.lstsq(information, pull, rcond=None)[0]
+def _doubt(whereabouts: Whereabouts, matched: Match, position: Array) -> Array:
+    """The scatter over the other rays that a sound may well have, and over its having none."""
+    doubt = np.zeros((3, 3))
+    for other in np.flatnonzero(matched.chances > UNLIKELY).tolist():
+        if other != matched.rays[0]:
+            place, spread = whereabouts.given(other if other < len(matched.chances) - 1 else -1)
+            doubt += matched.chances[other] * (
+                spread + np.outer(place - position, place - position)
+            )
+    return doubt

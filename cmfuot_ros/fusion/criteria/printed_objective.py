@@ -11,11 +11,12 @@ from scipy.optimize import nnls
 
 from cmfuot_ros.acoustics.steering import steering
 from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.criteria.covariance_fit import CovarianceFit
 from cmfuot_ros.fusion.criteria.screening import angles, candidates
 from cmfuot_ros.fusion.space.aperture import Aperture
 from cmfuot_ros.fusion.space.beams import beam_powers, unit_steering
 from cmfuot_ros.fusion.space.grid import Grid
-from cmfuot_ros.fusion.transport.gcd import descend
+from cmfuot_ros.fusion.transport.gcd import Penalty, descend
 
 _CHUNK = 200_000  # entries screened at a time
 _POOL = 400  # entries that join the working set after each look at the whole grid
@@ -123,10 +124,11 @@ def _minimise_among(
         value = np.vdot(residual, residual).real + lam * costs @ masses + mu / 2 * surplus @ surplus
         if not value < last:
             break
-        slopes = -2 * (G.conj() * (residual @ G)).sum(axis=0).real + lam * costs
-        slopes += mu * surplus[columns]
+        fitting = -2 * (G.conj() * (residual @ G)).sum(axis=0).real
+        slopes = fitting + lam * costs + mu * surplus[columns]
         trial, floor = masses[None].copy(), 0.3 * _TOLERANCE * value
-        if not len(descend(u, norms, columns, slopes[None].copy(), trial, mu, 0.0, 40, floor, 0.0)):
+        penalty = Penalty(lam * costs, columns, -surplus, mu)
+        if not descend(CovarianceFit(u, norms, fitting[None]), penalty, trial, 40, floor).steps:
             break
         on = np.flatnonzero(trial[0] + masses)
         hessian = 2 * np.abs(G[:, on].conj().T @ G[:, on]) ** 2

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.criteria.covariance_fit import CovarianceFit, Entries
 from cmfuot_ros.fusion.criteria.printed_objective import Objective
 from cmfuot_ros.fusion.criteria.scaled_bins import Bins
 from cmfuot_ros.fusion.criteria.screening import angles
@@ -10,8 +11,7 @@ from cmfuot_ros.fusion.space.aperture import Aperture
 from cmfuot_ros.fusion.space.beams import beam_powers, unit_steering
 from cmfuot_ros.fusion.space.grid import Grid
 from cmfuot_ros.fusion.space.sightlines import Sightlines
-from cmfuot_ros.fusion.transport.gcd import descend
-from cmfuot_ros.fusion.transport.planning import Entries
+from cmfuot_ros.fusion.transport.gcd import Penalty, descend
 
 _MOST_VALUES = 8_000_000  # of the working set's steering
 _STEPS_A_RAY = 25
@@ -43,25 +43,23 @@ def printed_plan(
             aperture, grid, float(bins.wavenumbers[0]), matrices[0], *rays, wanted, toll, mu
         )
         keys, first = objective.violators(matrices[0], np.zeros(len(lines)), 0.0, most)
-        points, columns, _ = objective.entries(keys)
-        first = first[None]
+        points, columns, costs = objective.entries(keys)
+        slopes = (first - toll * costs + mu * wanted[columns])[None]
     else:
         rows = np.arange(len(cells))
         costs = np.array([angles(cells, rows, 0 * rows + n, *rays) for n in range(len(lines))])
         powers, norms = beam_powers(aperture.mics, cells, bins.wavenumbers, matrices)
-        columns = costs.argmin(axis=0)
-        first = -2 * powers * norms + toll * costs.min(axis=0) - mu * wanted[columns]
+        columns, costs, slopes = costs.argmin(axis=0), costs.min(axis=0), -2 * powers * norms
+        first = slopes + toll * costs - mu * wanted[columns]
         best = np.argsort(-(np.minimum(first, 0) ** 2).sum(axis=0) / norms**2)[: most // 16]
-        points, columns, first = cells[best], columns[best], np.ascontiguousarray(first[:, best])
+        points, columns, costs, slopes = cells[best], columns[best], costs[best], slopes[:, best]
 
     u, norms = unit_steering(aperture.mics, points, bins.wavenumbers)
-    slopes, masses = first.copy(), np.zeros_like(first)
+    criterion, masses = CovarianceFit(u, norms, slopes), np.zeros(slopes.shape)
     limits = (steps, 0.0, 0.0) if steps else (_STEPS_A_RAY * len(lines), 0.0, 1e-6)
-    descend(u, norms, columns, slopes, masses, mu, 0.0, *limits)
+    descent = descend(criterion, Penalty(toll * costs, columns, wanted, mu), masses, *limits)
     start = np.vdot(matrices, matrices).real + count * mu / 2 * wanted @ wanted
     held = np.flatnonzero(masses.any(axis=0))
     shares = masses[:, held] * scale / bins.scales[:, None]
-    value = float(start + 0.5 * (masses * (first + slopes)).sum()) * scale**2
-    return Entries(
-        points[held], columns[held], shares, shares * norms[held], u[..., held], value, lam, mu
-    )
+    value = float(start - descent.gain) * scale**2
+    return Entries(points[held], columns[held], shares, shares * norms[held], value, lam, mu)

@@ -7,10 +7,11 @@ import numpy as np
 
 from cmfuot_ros.acoustics.bin_choice import strongest_of_parts
 from cmfuot_ros.acoustics.covariance import Covariance
+from cmfuot_ros.acoustics.layout import MOST_ELEMENTS
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.space.aperture import Aperture
 
-MOST = 32  # more bins than this add time, and hardly any accuracy
+_MOST = 32  # more bins than this add time, and hardly any accuracy
 
 # No array is calibrated well enough to null a source by more than about 40 dB, and a window leaks
 # the loudest bin into all others. So this much white noise is added to each bin.
@@ -40,6 +41,11 @@ class Bins:
         return int(gaps.max(initial=-1)) + 1
 
 
+def most_bins(mics: int) -> int:
+    """How many bins to fit at once, so that any array stays within a few GB."""
+    return min(_MOST, max(MOST_ELEMENTS // mics**2, 1))
+
+
 def bin_powers(covariance: Covariance) -> Array:
     """(F,) the power at the mean microphone."""
     return np.maximum(np.einsum("fkk->fk", covariance.matrices).real.mean(axis=1), 0)
@@ -47,10 +53,10 @@ def bin_powers(covariance: Covariance) -> Array:
 
 def strongest(covariance: Covariance, powers: Array) -> Array:
     """The bins that place the sources: the strongest of each part of the band, unless silent."""
-    heard = np.flatnonzero(powers > 0)
-    if len(heard) <= MOST:
+    heard, most = np.flatnonzero(powers > 0), most_bins(covariance.matrices.shape[1])
+    if len(heard) <= most:
         return heard
-    return strongest_of_parts(powers, heard[np.argsort(covariance.frequencies[heard])], MOST)[0]
+    return strongest_of_parts(powers, heard[np.argsort(covariance.frequencies[heard])], most)[0]
 
 
 def prepare(

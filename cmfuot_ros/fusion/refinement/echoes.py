@@ -24,7 +24,7 @@ def echoes(fit: Fit) -> Array:
     """(S,) whether each sound is taken for an echo, or for a trace of what the model misses."""
     if fit.roughness < _REVERBERANT or len(fit) < 2:
         return np.zeros(len(fit), bool)
-    shares, margins, rays = fit.shares, fit.margins, fit.anchors.rays.tolist()
+    shares, margins, rays = fit.shares, fit.margins, fit.rays.tolist()
     coherences, prominences = _relations(fit)
     blends = np.minimum(coherences, fit.overlaps) > _BLENDED
     plain = np.clip(_FAINT * margins.max(), _PLAIN, _CLEAR)
@@ -52,14 +52,6 @@ def echoes(fit: Fit) -> Array:
 def echo_pull(fit: Fit) -> float:
     """The share by which an echo in line may move a range. It grows as echoes dominate."""
     return _PULL * max(1 - float(fit.shares.sum()), 0) ** 2 * (fit.roughness >= _REVERBERANT)
-
-
-def echo_odds(fit: Fit) -> Array:
-    """(S,) from 1 up: how many times likelier than another sound each is to have no object."""
-    if fit.roughness < _REVERBERANT:
-        return np.ones(len(fit))
-    coherences = (_relations(fit)[0] * (fit.shares[:, None] < fit.shares)).max(axis=1)
-    return np.where(fit.counted, 1, 30 ** np.clip(2 * coherences / _COHERENT - 1, 0, 2))
 
 
 def _relations(fit: Fit) -> tuple[Array, Array]:

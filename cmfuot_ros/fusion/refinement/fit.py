@@ -1,8 +1,7 @@
 """Sources fitted to the covariance off the grid, and the evidence for each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from cmfuot_ros.fusion.space.aperture import Aperture
 # Log-likelihoods that noise alone reaches in about one frame in a thousand, over one ray and over
 # the whole volume.
 _SEEN, _UNSEEN = 11.0, 13.0
+_TOLERANCE = 0.1  # of log-likelihood: the fit then lies under half a sigma from its peak
 _COUNTED = 3.0  # a source that the eigenvalues vouch for needs this many times less
 
 # No source is a point, and no bin one frequency, so a share of a source's power looks like sound
@@ -21,29 +21,18 @@ _COUNTED = 3.0  # a source that the eigenvalues vouch for needs this many times 
 SPILL, SPILL_ON_OBJECT = 0.03, 0.003
 
 
-class Anchors(NamedTuple):
-    """What the cameras say of each source."""
-
-    rays: Array  # (S,) -1 for none
-    priors: Array  # (S, 4, 3) a Gaussian's information matrix, then its mean
-
-    @classmethod
-    def none(cls, count: int) -> "Anchors":
-        return cls(np.full(count, -1), np.zeros((count, 4, 3)))
-
-
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """S sources and the noise, at the peak of their posterior. See `likelihood.score`."""
+    """S sources and the noise, at the peak of their likelihood. See `likelihood.score`."""
 
     aperture: Aperture
     bins: Bins
     x: Array  # (S, 3)
     levels: Array  # (F, S + 2)
-    anchors: Anchors
+    rays: Array  # (S,) each source's; -1 for none
     blocks: Array  # (S, 3, 3) each position's covariance
-    step: Array  # (S, 3)
     misfits: Array  # (F,)
+    trust: Array  # (F,) how many snapshots each bin is worth, judging by its misfit
     costs: Array  # (F,)
     Q: Array
     QS: Array
@@ -62,12 +51,6 @@ class Fit:
         return min(max(2 * self.excess**0.5 - 0.6 / self.bins.snapshots**0.5, 0.0), 1.0)
 
     @cached_property
-    def trust(self) -> Array:
-        """(F,) how many snapshots each bin is worth, judging by its misfit."""
-        mean = self.misfits.sum() / len(self.misfits)
-        return 1 / np.maximum(0.5 * (self.misfits + mean), 1 / self.bins.snapshots)
-
-    @cached_property
     def shares(self) -> Array:
         """(S,) each source's share of the sound at the array, in the mean bin."""
         return self.levels[:, :-2].sum(axis=0) / len(self.levels)
@@ -75,7 +58,7 @@ class Fit:
     @cached_property
     def leads(self) -> Array:
         """(S,) whether a source is the loudest of a ray."""
-        rays = self.anchors.rays
+        rays = self.rays
         outdone = (rays[:, None] == rays) & (self.shares[:, None] < self.shares)
         return (rays >= 0) & ~outdone.any(axis=1)
 
@@ -113,7 +96,7 @@ class Fit:
         ratios, rest = np.maximum(ratios, 1), len(self.aperture.mics) - len(self)
         evidence = (rest + 1) * np.log((rest + ratios) / (rest + 1)) - np.log(ratios)
         evidence *= self.trust[:, None]
-        count, seen = len(powers), self.anchors.rays >= 0
+        count, seen = len(powers), self.rays >= 0
         broad = evidence.sum(axis=0) / np.where(seen, needed(count, True), needed(count, False))
         tonal = np.where(seen, needed(1, True), needed(1, False)) + 2 * np.log(count)
         return np.maximum(broad, evidence.max(axis=0) / tonal)
@@ -126,6 +109,12 @@ class Fit:
         scaled = weights / grams.diagonal(0, 1, 2)
         return np.einsum("fs,fst,ft->st", scaled, grams**2, scaled)
 
+    def on(self, rays: Array) -> "Fit":
+        """The same fit, if its sources belong to these rays."""
+        other = replace(self, rays=rays)
+        vars(other).update(separated=self.separated, overlaps=self.overlaps)  # which rays leave
+        return other
+
     def keeping(self, kept: Array) -> "Fit":
         """These sources alone; each of the others leaves its power to the one most like it."""
         levels = self.levels.copy()
@@ -134,8 +123,7 @@ class Fit:
             levels[:, likeness.argmax()] += likeness.max() * levels[:, gone]
             levels[:, -2] += (1 - likeness.max()) * levels[:, gone]
         levels = levels[:, np.append(kept, [True, True])]
-        anchors = Anchors(self.anchors.rays[kept], self.anchors.priors[kept])
-        return fitted(self.aperture, self.bins, self.x[kept], levels, anchors, 8, 0.5)
+        return fitted(self.aperture, self.bins, self.x[kept], levels, self.rays[kept])
 
 
 def needed(bins: int, seen: bool) -> float:
@@ -145,28 +133,22 @@ def needed(bins: int, seen: bool) -> float:
 
 
 def fitted(
-    aperture: Aperture,
-    bins: Bins,
-    x: Array,
-    levels: Array,
-    anchors: Anchors,
-    iterations: int,
-    tolerance: float,
+    aperture: Aperture, bins: Bins, x: Array, levels: Array, rays: Array, hold: bool = False
 ) -> Fit:
-    """Refine from these positions and levels."""
+    """Refine from these positions and levels. With `hold`, only the levels move."""
     x, levels = np.array(x, order="C"), np.array(levels, order="C")
-    turn = 0.7 * aperture.angle(bins.wavenumbers.max())
+    turn = 0.0 if hold else 0.7 * aperture.angle(bins.wavenumbers.max())
     sizes = aperture.radius, turn, aperture.nearest, aperture.farthest
     data = bins.wavenumbers, bins.rotated, bins.bases, bins.colours, bins.snapshots
-    found = score(aperture.mics, sizes, *data, x, levels, anchors.priors, iterations, tolerance)
-    return Fit(aperture, bins, x, levels, anchors, *found)
+    found = score(aperture.mics, sizes, *data, x, levels, 6 if hold else 12, _TOLERANCE)
+    return Fit(aperture, bins, x, levels, rays, *found)
 
 
 def noise_alone(aperture: Aperture, bins: Bins) -> Fit:
     """The fit that has no source."""
     coloured = bins.bases.size > 0
     levels = np.full((len(bins.indices), 2), [0.5, 0.5] if coloured else [1.0, 0.0])
-    return fitted(aperture, bins, np.empty((0, 3)), levels, Anchors.none(0), 6 * coloured, 0.5)
+    return fitted(aperture, bins, np.empty((0, 3)), levels, np.zeros(0, int), hold=True)
 
 
 def pruned(fit: Fit, threshold: float) -> Fit:

@@ -193,10 +193,8 @@ def _move(x: Array, step: Array, share: float, nearest: float, farthest: float) 
 
 
 @kernel
-def _solve_positions(
-    systems: Array, weights: Array, x: Array, priors: Array, joint: Array
-) -> tuple[float, float]:
-    """Fill `joint` with [I, covariance, step]; return the step's gain and the priors' cost."""
+def _solve_positions(systems: Array, weights: Array, x: Array, joint: Array) -> float:
+    """Fill `joint` with [I, covariance, step], and return the step's gain."""
     P = 3 * len(x)
     joint[:] = 0
     for f in range(len(systems)):
@@ -204,27 +202,18 @@ def _solve_positions(
             joint[i, -1] += weights[f] * systems[f, i, -1]
             for j in range(P):
                 joint[i, j] += weights[f] * systems[f, i, j]
-    cost = 0.0
-    for s in range(len(x)):
-        for a in range(3):
-            i = 3 * s + a
-            for b in range(3):
-                pull = priors[s, a, b] * (priors[s, 3, b] - x[s, b])
-                cost += 0.5 * pull * (priors[s, 3, a] - x[s, a])
-                joint[i, -1] += pull
-                joint[i, 3 * s + b] += priors[s, a, b]
-            # What nothing observes is damped, as if known to the source's own range.
-            joint[i, i] = joint[i, i] * (1 + 1e-12) + 1 / (
-                x[s, 0] ** 2 + x[s, 1] ** 2 + x[s, 2] ** 2
-            )
-            joint[i, P + i] = 1
+    for i in range(P):
+        # What nothing observes is damped, as if known to the source's own range.
+        s = i // 3
+        joint[i, i] = joint[i, i] * (1 + 1e-12) + 1 / (x[s, 0] ** 2 + x[s, 1] ** 2 + x[s, 2] ** 2)
+        joint[i, P + i] = 1
     score = joint[:, -1].copy()
     for i in range(P):
         _eliminate(joint, i)
     gain = 0.0
     for i in range(P):
         gain += 0.5 * score[i] * joint[i, -1]
-    return gain, cost
+    return gain
 
 
 @kernel
@@ -246,22 +235,20 @@ def score(
     snapshots: float,
     x: Array,
     levels: Array,
-    priors: Array,
     iterations: int,
     tolerance: float,
 ) -> tuple[Array, Array, Array, Array, Array, Array]:
-    """Move the positions x (S, 3) and `levels` (F, S + 2), in place, to the posterior's peak.
+    """Move the positions x (S, 3) and `levels` (F, S + 2), in place, to the likelihood's peak.
 
     Args:
-        sizes: the array's radius, the longest step in radians, and the least and most range.
+        sizes: the array's radius, the longest step in radians, which is 0 to hold the positions,
+            and the least and most range.
         matrices, bases, colours: each bin's data, its basis (empty for none) and γ.
-        priors: (S, 4, 3) each source's Gaussian prior: its information matrix, then its mean.
         tolerance: stop once a step would gain less log-likelihood.
 
     Returns:
-        Each position's covariance (S, 3, 3) and remaining step (S, 3); each bin's misfit, which is
-        1 / snapshots if the model is right, and cost, which is minus a snapshot's log-likelihood;
-        and Q and QS.
+        Each position's covariance (S, 3, 3); each bin's misfit, which is 1 / snapshots if the model
+        is right, trust, and cost, which is minus a snapshot's log-likelihood; and Q and QS.
     """
     radius, turn, nearest, farthest = sizes
     F, K, S = len(matrices), len(mics), len(x)
@@ -270,7 +257,7 @@ def score(
     fisher, systems = np.empty((4 * S + 2, 4 * S + 3)), np.empty((F, 4 * S + 2, 4 * S + 3))
     joint, step = np.empty((P, 2 * P + 1)), np.zeros((S, 3))
     misfits, weights, costs, last_costs = np.empty(F), np.empty(F), np.empty(F), np.empty(F)
-    last_prior, caution = 0.0, 1.0
+    caution = 1.0
     for iteration in range(iterations + 1):
         settling = 0.0
         for f in range(F):
@@ -284,7 +271,7 @@ def score(
             for i in range(P, 4 * S + 2):
                 settling += 0.5 * fisher[i, -1] * systems[f, i, -1] / F
         _trust(misfits, snapshots, weights)
-        gain, prior = _solve_positions(systems, weights, x, priors, joint)
+        gain = _solve_positions(systems, weights, x, joint) * (turn > 0)
         for i in range(P):
             step[i // 3, i % 3] = joint[i, -1]
         # An echo's range never settles, and a model that fits badly is not worth the last digit.
@@ -292,19 +279,19 @@ def score(
         if iteration == iterations or (gain < enough and settling < 0.02 * enough):
             break
 
-        rise = prior - last_prior
+        rise = 0.0
         for f in range(F):
             rise += weights[f] * (costs[f] - last_costs[f])
             last_costs[f] = costs[f]
         caution = 0.5 * caution if iteration and rise > 0 else min(1.5 * caution, 1.0)
-        last_prior = prior
         for s in range(S):
             r2 = x[s, 0] ** 2 + x[s, 1] ** 2 + x[s, 2] ** 2
             outward = (x[s, 0] * step[s, 0] + x[s, 1] * step[s, 1] + x[s, 2] * step[s, 2]) / r2
             length2 = (step[s, 0] ** 2 + step[s, 1] ** 2 + step[s, 2] ** 2) / r2
             angle = np.sqrt(max(length2 - outward**2, 0.0))
             share = min(caution, turn / (angle + 1e-12), 0.5 / (abs(outward) + 1e-12))
-            _move(x[s], step[s], share, nearest, farthest)
+            if turn > 0:
+                _move(x[s], step[s], share, nearest, farthest)
             for a in range(3):
                 step[s, a] *= share
         for f in range(F):
@@ -318,7 +305,7 @@ def score(
     for i in range(P):
         for b in range(3):
             blocks[i // 3, i % 3, b] = joint[i, P + i - i % 3 + b]
-    return blocks, step, misfits, costs, Q, QS
+    return blocks, misfits, weights, costs, Q, QS
 
 
 @kernel

@@ -3,10 +3,12 @@
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.criteria.covariance_fit import Entries
 from cmfuot_ros.fusion.refinement.echoes import echoes
-from cmfuot_ros.fusion.refinement.fit import Anchors, Fit, fitted, needed, pruned
-from cmfuot_ros.fusion.space.sightlines import SLACK, Sightlines
-from cmfuot_ros.fusion.transport.planning import Cells, Entries, clusters, plan_round
+from cmfuot_ros.fusion.refinement.fit import Fit, fitted, needed, pruned
+from cmfuot_ros.fusion.refinement.proposals import grouped, propose
+from cmfuot_ros.fusion.space.search_space import SearchSpace
+from cmfuot_ros.fusion.space.sightlines import Sightlines
 
 _ROUNDS = 8
 _ONE_SOUND, _FEW_SOUNDS = 0.35, 0.1  # the excess misfit that they make if they are left out
@@ -14,15 +16,13 @@ _MOST_BEAMS = 200_000  # directions around the array times bins
 _AT_ONCE = 6  # sources tried in a round, unless the eigenvalues show more
 
 
-def search(
-    fit: Fit, cells: Cells, lines: Sightlines, threshold: float, most: int
-) -> tuple[Fit, list[Entries]]:
+def search(fit: Fit, space: SearchSpace, threshold: float, most: int) -> tuple[Fit, list[Entries]]:
     """Add up to `most` sources to `fit`, round after round; also returns each round's plan."""
     plans: list[Entries] = []
-    around = False
+    lines, around = space.lines, False
     for _ in range(_ROUNDS):
-        entries = plan_round(fit, cells.plus(_in_line(fit, lines), lines), lines, threshold)
-        trial = grown(fit, entries, lines, threshold, most) if entries else fit
+        entries = propose(fit, space.cells.plus(_in_line(fit, lines), lines), lines, threshold)
+        trial = grown(fit, entries, threshold, most) if entries else fit
         better = _is_better(trial, fit)
         if entries and (better or not plans):
             plans.append(entries)
@@ -31,7 +31,7 @@ def search(
             break
         if not better:
             highest, count = fit.bins.wavenumbers.max(), _MOST_BEAMS // len(fit.levels)
-            cells, around = cells.plus(fit.aperture.surroundings(highest, count), lines), True
+            space, around = space.with_surroundings(highest, count), True
     return fit, plans
 
 
@@ -56,21 +56,21 @@ def _is_better(trial: Fit, fit: Fit) -> bool:
     return (~echoes(trial)).sum() > (~echoes(fit)).sum() or trial.excess < 0.5 * fit.excess
 
 
-def grown(fit: Fit, entries: Entries, lines: Sightlines, threshold: float, most: int) -> Fit:
+def grown(fit: Fit, entries: Entries, threshold: float, most: int) -> Fit:
     """`fit` with those of the plan's sources that the data bear out."""
-    groups, room = clusters(entries), most - len(fit)
+    groups, room = grouped(fit, entries), most - len(fit)
     if len(groups) > _AT_ONCE:
         room = min(room, max(_AT_ONCE, fit.bins.rank - len(fit) + 2))
     if len(groups) > room:  # echoes must not crowd out an object that has no source yet
         firsts = {entries.columns[group[0]]: group for group in reversed(groups)}
-        free = [group for ray, group in firsts.items() if ray not in (-1, *fit.anchors.rays)]
+        free = [group for ray, group in firsts.items() if ray not in (-1, *fit.rays)]
         rank = {group[0]: place / (3 if group in free else 1) for place, group in enumerate(groups)}
         groups = sorted(groups, key=lambda group: rank[group[0]])[:room]
-    return pruned(added(fit, entries, groups, lines), threshold)
+    return pruned(added(fit, entries, groups), threshold)
 
 
-def added(fit: Fit, entries: Entries, groups: list[list[int]], lines: Sightlines) -> Fit:
-    """`fit` with a source for each group of entries, held loosely to its first entry's ray."""
+def added(fit: Fit, entries: Entries, groups: list[list[int]]) -> Fit:
+    """`fit` with a source for each group of entries, on its first entry's ray."""
     members = np.zeros((len(groups), len(entries.points)))
     for source, group in enumerate(groups):
         members[source, group] = 1
@@ -82,17 +82,12 @@ def added(fit: Fit, entries: Entries, groups: list[list[int]], lines: Sightlines
     x = nearness @ entries.points + [0.0, 0.0, 1e-12]
     x *= (weights.sum(axis=1) / nearness.sum(axis=1) / np.sqrt((x * x).sum(axis=1)))[:, None]
 
-    rays, priors = entries.columns[[group[0] for group in groups]], np.zeros((len(groups), 4, 3))
-    for source, ray in enumerate(rays.tolist()):
-        if ray >= 0:
-            priors[source, :3], priors[source, 3] = lines.prior(ray, x[source], SLACK)
-
     # A bin's levels sum to about 1, so the new sources take their power from what was there.
     powers /= np.maximum(powers.sum(axis=1, keepdims=True) / 0.9, 1)
     left = fit.levels * (1 - powers.sum(axis=1, keepdims=True))
     levels = np.concatenate([left[:, :-2], powers, left[:, -2:]], axis=1)
-    anchors = Anchors(*map(np.concatenate, zip(fit.anchors, (rays, priors), strict=True)))
-    return fitted(fit.aperture, fit.bins, np.concatenate([fit.x, x]), levels, anchors, 12, 0.5)
+    rays = np.append(fit.rays, entries.columns[[group[0] for group in groups]])
+    return fitted(fit.aperture, fit.bins, np.concatenate([fit.x, x]), levels, rays)
 
 
 def _in_line(fit: Fit, lines: Sightlines) -> Array:

@@ -4,15 +4,17 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
+from cmfuot_ros.acoustics.diffuse import coherences
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.fusion.space.cells import chord, lattice, snap
 from cmfuot_ros.fusion.space.grid import Grid
 
 _FLAT = 1e-4  # of the largest variance of the microphones' positions
+_THIN = 1e-2  # the same; an array this narrow hardly tells the directions around it apart
 _COARSEST = 0.3  # rad
+_SHARED = 0.3  # a microphone's squared coherences with the others, summed; less is as good as white
 
 
 class Lattice(NamedTuple):
@@ -32,6 +34,7 @@ class Aperture:
         variances, axes = np.linalg.eigh(self.mics.T @ self.mics / len(mics))
         self.axes = axes.T  # the thinnest first
         self.dimensions = int((variances > _FLAT * variances[2]).sum())
+        self.is_line = bool(variances[1] < _THIN * variances[2])
         self.radius = float(np.sqrt(variances.sum()))
         self._width = float(np.sqrt(variances[1:].sum()))
         # A wavefront's curvature shows in how far the microphones' squared radii differ.
@@ -41,6 +44,7 @@ class Aperture:
         lower = grid.lower - self.centre
         self.box = np.array([lower, lower + grid.step * np.array(grid.shape)])
         self.middle, half = self.box.mean(axis=0), 0.5 * (self.box[1] - lower)
+        self.axes[0] *= 1 if self.middle @ self.axes[0] >= 0 else -1  # towards the volume
         self.reach = float(np.sqrt(self.middle @ self.middle + half @ half / 3))
         """The volume's root-mean-square distance."""
         self.nearest = min(2 * self.radius, 0.1, 0.5 * self.reach)
@@ -49,8 +53,7 @@ class Aperture:
         distance, size = float(np.linalg.norm(self.middle)), float(np.linalg.norm(half))
         self._cone = float(np.arcsin(size / distance)) if size < distance else np.pi
         self._depths = max(distance - size, self.nearest, self.radius), distance + size
-        self._frame = _frame_about(self.middle / distance) if distance else np.eye(3)
-        self._spans = cdist(self.mics, self.mics) / np.pi
+        self._frame = frame_about(self.middle / distance) if distance else np.eye(3)
 
     def angle(self, wavenumber: float) -> float:
         """Directions this far apart miss at most a quarter of a source's power."""
@@ -65,13 +68,14 @@ class Aperture:
         count = len(self.mics)
         if count < 4 or count > 16 and self._is_sparse(float(wavenumbers.min())):
             return None  # or too few to tell it from a source
-        return np.sinc(wavenumbers[:, None, None] * self._spans)
+        return coherences(self.mics, wavenumbers)
 
-    @lru_cache(maxsize=1)  # noqa: B019
+    @lru_cache(maxsize=8)  # noqa: B019
     def _is_sparse(self, wavenumber: float) -> bool:
-        return bool((np.sinc(wavenumber * self._spans) ** 2).sum() < 1.3 * len(self.mics))
+        shared = (coherences(self.mics, np.array([wavenumber])) ** 2).sum() / len(self.mics) - 1
+        return bool(shared < _SHARED)
 
-    @lru_cache(maxsize=1)  # noqa: B019
+    @lru_cache(maxsize=8)  # noqa: B019
     def lattice(self, wavenumber: float, most: int) -> Lattice:
         """At most `most` cells that cover the volume."""
         near, far = self._depths
@@ -98,14 +102,7 @@ class Aperture:
         count = min(int((7 if flat else 14) / self.angle(wavenumber) ** 2), most)
         heights = 1 - (np.arange(count) + 0.5) * (1 if flat else 2) / count
         rings = np.sqrt(1 - heights**2) * np.exp(1j * np.pi * (3 - 5**0.5) * np.arange(count))
-        side = 1 if self.middle @ self.axes[0] >= 0 else -1
-        return self.reach * np.column_stack([side * heights, rings.real, rings.imag]) @ self.axes
-
-    def mirrored(self, point: Array) -> Array:
-        """The other point of the volume that a flat array hears alike, or else `point` itself."""
-        image = point - 2 * (point @ self.axes[0]) * self.axes[0]
-        inside = self.dimensions == 2 and ((self.box[0] <= image) & (image <= self.box[1])).all()
-        return image if inside else point
+        return self.reach * np.column_stack([heights, rings.real, rings.imag]) @ self.axes
 
     def snapped(self, points: Array) -> Array:
         """The centre of the nearest cell to each point."""
@@ -116,7 +113,7 @@ class Aperture:
         return chord(self.box, origin, direction, margin)
 
 
-def _frame_about(axis: Array) -> Array:
+def frame_about(axis: Array) -> Array:
     """Three orthonormal rows, of which the last is the unit vector `axis`."""
     x, y, z = axis
     sign = 1.0 if z >= 0 else -1.0

@@ -9,6 +9,8 @@ import numpy as np
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.jit import kernel
 
+_LONGEST = 0.15  # of the distance: samples of a ray that runs straight away from the array
+
 
 @kernel
 def chord(box: Array, origin: Array, direction: Array, margin: float) -> tuple[float, float]:
@@ -26,25 +28,34 @@ def chord(box: Array, origin: Array, direction: Array, margin: float) -> tuple[f
 
 @kernel
 def ray_samples(
-    box: Array,
-    origins: Array,
-    directions: Array,
-    widths: Array,
-    ranges: Array,
-    range_sigmas: Array,
-    angle: float,
-    radius: float,
-    shortest: float,
+    spans: Array, origins: Array, directions: Array, angle: float, radius: float, shortest: float
 ) -> Array:
-    """Cut each ray into pieces over which the array's view turns by about `angle`.
+    """(P, 2) rays and distances: points of each ray's `spans` (N, 2), about `angle` apart.
 
-    A ray spans its measured range ±3σ, or else its way through the box. `widths` are the rays'
-    angular half widths, `radius` is the array's, and no piece is under `shortest`.
-
-    Returns:
-        (P, 4): a piece's ray, distance along it, length, and share of the ray's probability.
+    That is as the array sees them, whose `radius` is given. No two are nearer than `shortest`.
     """
     pieces = []
+    for n in range(len(origins)):
+        o, d, far = origins[n], directions[n], spans[n, 1]
+        t = max(spans[n, 0], 1e-3 * far)
+        while t < far * (1 - 1e-9):
+            x, y, z = o[0] + t * d[0], o[1] + t * d[1], o[2] + t * d[2]
+            r = np.sqrt(x * x + y * y + z * z) + radius
+            sine = np.sqrt(max(1 - ((x * d[0] + y * d[1] + z * d[2]) / (r - radius)) ** 2, 0.0))
+            length = min(angle * r / ((sine if sine > 0 else 0.0) + radius / r), _LONGEST * r)
+            length = min(max(length, shortest), far - t)
+            pieces.append((float(n), t + 0.5 * length))
+            t += length
+    samples = np.empty((len(pieces), 2))
+    for p in range(len(pieces)):
+        samples[p, 0], samples[p, 1] = pieces[p]
+    return samples
+
+
+@kernel
+def ray_spans(box: Array, origins: Array, directions: Array, widths: Array) -> Array:
+    """(N, 2) where each ray, of these angular half `widths`, enters and leaves `box`."""
+    spans = np.empty((len(origins), 2))
     for n in range(len(origins)):
         o, d = origins[n], directions[n]
         near, far = chord(box, o, d, 0.0)
@@ -53,26 +64,8 @@ def ray_samples(
             for a in range(3):
                 reach += (0.5 * (box[0, a] + box[1, a]) - o[a]) ** 2
             near, far = chord(box, o, d, widths[n] * np.sqrt(reach))
-        if ranges[n] > 0:
-            near, far = ranges[n] - 3 * range_sigmas[n], ranges[n] + 3 * range_sigmas[n]
-        t = max(near, 1e-3 * far)
-        while t < far * (1 - 1e-9):
-            x, y, z = o[0] + t * d[0], o[1] + t * d[1], o[2] + t * d[2]
-            r = np.sqrt(x * x + y * y + z * z) + radius
-            sine = np.sqrt(max(1 - ((x * d[0] + y * d[1] + z * d[2]) / (r - radius)) ** 2, 0.0))
-            length = min(angle * r / ((sine if sine > 0 else 0.0) + radius / r), 0.15 * r)
-            length = min(max(length, shortest), far - t)
-            density = 1 / (far - near)
-            if ranges[n] > 0:
-                length = min(max(length, 0.05 * range_sigmas[n]), range_sigmas[n])
-                deviation = (t + 0.5 * length - ranges[n]) / range_sigmas[n]
-                density = 0.4 * np.exp(-0.5 * deviation**2) / range_sigmas[n]
-            pieces.append((float(n), t + 0.5 * length, length, density * length))
-            t += length
-    samples = np.empty((len(pieces), 4))
-    for p in range(len(pieces)):
-        samples[p, 0], samples[p, 1], samples[p, 2], samples[p, 3] = pieces[p]
-    return samples
+        spans[n, 0], spans[n, 1] = (near, far) if near < far else (0.0, 0.0)
+    return spans
 
 
 @kernel

@@ -1,11 +1,13 @@
 """The cameras' rays, from the array's centre: the cost of a cell, and the prior of a source."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.jit import kernel
 from cmfuot_ros.fusion.space.aperture import Aperture
-from cmfuot_ros.fusion.space.cells import ray_samples
+from cmfuot_ros.fusion.space.cells import ray_samples, ray_spans
 from cmfuot_ros.vision.rays import Rays
 
 SLACK = np.radians(0.8)  # how far off a camera may well be aimed, whatever its pixels say
@@ -22,20 +24,19 @@ class Sightlines:
         self.across, self.halves = _across(self.directions, rays.extents.copy())
         self.variances = self.sigmas[:, None] ** 2 + self.halves**2 / 3
         """(N, 2) of the direction along `across`, for a source anywhere in the box."""
-        self.pieces = ray_samples(
-            aperture.box,
-            self.origins,
-            self.directions,
-            3 * self.sigmas + self.halves.sum(axis=1),
-            self.ranges,
-            self.range_sigmas,
-            angle,
-            aperture.radius,
-            aperture.step,
-        )
-        self.owners = self.pieces[:, 0].astype(np.int64)
-        along = self.pieces[:, 1:2] * self.directions[self.owners]
-        self.points = self.origins[self.owners] + along
+        sights = self.origins, self.directions
+        self.spans = ray_spans(aperture.box, *sights, 3 * self.sigmas + self.halves.sum(axis=1))
+        """(N, 2) where each enters and leaves the volume; zeros if it misses."""
+        cues = self.ranges[:, None] + self.range_sigmas[:, None] * [-3.0, 3.0]
+        # The array alone would report a sound in that direction, so such a range must not hide it.
+        self.stray = (self.ranges > 0) & (self.spans[:, 1] > 0)
+        self.stray &= (cues[:, 0] > self.spans[:, 1]) | (cues[:, 1] < self.spans[:, 0])
+        """(N,) whether a measured range lies outside the volume, and is therefore not used."""
+        self.ranges[self.stray] = 0
+        sampled = np.where(self.ranges[:, None] > 0, cues, self.spans)
+        samples = ray_samples(sampled, *sights, angle, aperture.radius, aperture.step)
+        self.owners = samples[:, 0].astype(np.int64)
+        self.points = self.origins[self.owners] + samples[:, 1:] * self.directions[self.owners]
         distances = np.sqrt(((aperture.middle - self.origins) ** 2).sum(axis=1))
         self.widths = 4 * self.sigmas + aperture.step / np.maximum(distances, aperture.reach)
         """(N,) the angle from each ray beyond which a cell is not that object's."""
@@ -52,6 +53,23 @@ class Sightlines:
         """The information (3, 3) that a ray gives on a source near `point`, and its mean."""
         spans = self.variances, self.ranges, self.range_sigmas
         return _prior(ray, point, slack, self.origins, self.directions, self.across, *spans)
+
+
+class Cells(NamedTuple):
+    """The entries that a round may choose from: each cell, with its cheapest column."""
+
+    points: Array  # (W, 3) from the array's centre
+    columns: Array  # (W,)
+    costs: Array  # (W,) C: 0 on a ray, and 1 in the unseen column
+
+    @classmethod
+    def at(cls, points: Array, lines: Sightlines) -> "Cells":
+        return cls(points, *lines.cheapest(points))
+
+    def plus(self, points: Array, lines: Sightlines) -> "Cells":
+        if not len(points):
+            return self
+        return Cells(*map(np.concatenate, zip(self, self.at(points, lines), strict=True)))
 
 
 @kernel

@@ -1,79 +1,110 @@
-"""The paper's solver: greedy coordinate descent with maximal improvement."""
+"""The paper's solver: greedy coordinate descent with maximal improvement.
+
+It minimises f(P 1) + λ ⟨C, P⟩ + μ/2 ‖a - Pᵀ 1‖² over plans P ≥ 0, for any convex criterion f. An
+entry of the plan is a cell and a column, and has a mass in each of F layers, such as frequencies.
+"""
+
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.jit import kernel
 
-f32 = np.float32
+
+class Criterion(Protocol):
+    """The data term f at the current plan, over W entries."""
+
+    slopes: Array  # (F, W) ∂f / ∂mass
+    curvatures: Array  # (W,) ∂²f / ∂mass²
+
+    def move(self, entry: int, changes: Array) -> None:
+        """Renew both, since this entry's (F,) masses have changed."""
+
+
+class Penalty(NamedTuple):
+    """The camera's two terms."""
+
+    tolls: Array  # (W,) λ C
+    columns: Array  # (W,) each entry's ray; -1 is the unseen column, which has no μ term
+    wanted: Array  # (N,) a, less what the columns hold already
+    mu: float
+
+
+class Descent(NamedTuple):
+    steps: list[int]  # the entry of each
+    gain: float  # how far the objective fell
+
+
+def descend(
+    criterion: Criterion,
+    penalty: Penalty,
+    masses: Array,
+    steps: int,
+    floor: float = 0.0,
+    fraction: float = 0.0,
+) -> Descent:
+    """Improve `masses` (F, W) in place. Each step gives the entry that gains most its best masses.
+
+    It stops after so many `steps`, or at a gain below `floor` or below `fraction` of the first.
+    """
+    tolls, columns, wanted, mu = penalty
+    lacks = np.tile(np.append(wanted, 0.0), (len(masses), 1))
+    changes, taken, total = np.empty(len(masses)), [], 0.0
+    for _ in range(steps if len(tolls) else 0):
+        entry, gain = _step(
+            criterion.slopes,
+            criterion.curvatures,
+            tolls,
+            columns,
+            mu,
+            floor,
+            lacks,
+            masses,
+            changes,
+        )
+        if not gain > floor:
+            break
+        criterion.move(entry, changes)
+        taken.append(entry)
+        floor, total = max(floor, fraction * gain), total + gain
+    return Descent(taken, total)
 
 
 @kernel
-def descend(
-    u: Array,
-    norms: Array,
-    columns: Array,
+def _step(
     slopes: Array,
-    masses: Array,
+    curvatures: Array,
+    tolls: Array,
+    columns: Array,
     mu: float,
-    noise: float,
-    steps: int,
     floor: float,
-    fraction: float,
-) -> Array:
-    """Greedy maximal-improvement coordinate descent over W entries of the plan.
+    lacks: Array,
+    masses: Array,
+    changes: Array,
+) -> tuple[int, float]:
+    """The best entry and its gain. If that is over `floor`, the last three arrays are updated.
 
-    An entry is a cell and a column, and has a mass at each frequency. Each step gives the entry
-    that gains most its best masses. Entries m and w have the second derivative
-    2 ‖gₘ‖² ‖g_w‖² (|uₘᴴ u_w|² - noise), plus μ if they share a ray's column.
-
-    Args:
-        u, norms: from `unit_steering`.
-        columns: (W,) each entry's ray; -1 is the unseen column, which has no μ term.
-        slopes, masses: (F, W) the objective's gradient, and the plan. Both are updated.
-        noise: 0 for the paper's objective, or 1/K to let white noise of any power fit for free.
-        steps: the most steps to take.
-        floor, fraction: stop at a gain below `floor`, or below `fraction` of the first.
-
-    Returns:
-        The entry of each step taken.
+    `lacks` (F, N + 1) is a - Pᵀ 1, and ends with a 0 for the unseen column.
     """
-    count = len(norms)
-    curvatures, gains = np.empty(count), np.empty(count)
-    for w in range(count):
-        curvatures[w] = 2 * norms[w] ** 2 * (1 - noise) + (mu if columns[w] >= 0 else 0.0)
-    re, im = np.empty(count, f32), np.empty(count, f32)
-    taken = np.empty(steps, np.int64)
-    for step in range(steps):
-        gains[:] = 0
-        for f in range(len(u)):
-            for w in range(count):
-                change = max(-slopes[f, w] / curvatures[w], -masses[f, w])
-                gains[w] -= change * (slopes[f, w] + 0.5 * curvatures[w] * change)
-        m = 0
-        for w in range(count):
-            if gains[w] > gains[m]:
-                m = w
-        if count == 0 or not gains[m] > floor:
-            return taken[:step]
-        if step == 0:
-            floor = max(floor, fraction * gains[m])
-        taken[step] = m
-        shared = mu if columns[m] >= 0 else 0.0
-        for f in range(len(u)):
-            change = max(-slopes[f, m] / curvatures[m], -masses[f, m])
-            if change == 0:
-                continue
-            masses[f, m] += change
-            re[:], im[:] = 0, 0
-            for k in range(u.shape[2]):
-                ur, ui = u[f, 0, k], u[f, 1, k]
-                a, b = ur[m], ui[m]
-                for w in range(count):
-                    re[w] += a * ur[w] + b * ui[w]
-                    im[w] += a * ui[w] - b * ur[w]
-            norm, column = norms[m], columns[m]
-            for w in range(count):
-                overlap = 2 * norm * norms[w] * (re[w] * re[w] + im[w] * im[w] - noise)
-                slopes[f, w] += change * (overlap + (shared if columns[w] == column else 0.0))
-    return taken
+    F, W = slopes.shape
+    gains, bends, pulls = np.zeros(W), np.empty(W), np.empty((F, W))
+    for w in range(W):
+        bends[w] = curvatures[w] + (mu if columns[w] >= 0 else 0.0)
+    for f in range(F):
+        for w in range(W):
+            pulls[f, w] = mu * lacks[f, columns[w]]
+        for w in range(W):
+            pulls[f, w] -= slopes[f, w] + tolls[w]
+            change = max(pulls[f, w] / bends[w], -masses[f, w])
+            gains[w] += change * (pulls[f, w] - 0.5 * bends[w] * change)
+    m = 0
+    for w in range(W):
+        if gains[w] > gains[m]:
+            m = w
+    for f in range(F if gains[m] > floor else 0):
+        changes[f] = max(pulls[f, m] / bends[m], -masses[f, m])
+        masses[f, m] += changes[f]
+        if columns[m] >= 0:
+            lacks[f, columns[m]] -= changes[f]
+    return m, gains[m]

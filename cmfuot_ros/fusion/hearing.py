@@ -1,0 +1,105 @@
+"""What the array hears in one window: steady sounds and sudden ones, as one list."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cmfuot_ros.acoustics.covariance import Covariance
+from cmfuot_ros.acoustics.diffuse import equalisers
+from cmfuot_ros.acoustics.windows import MOST_ONSETS, Onsets
+from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.criteria.covariance_fit import Entries
+from cmfuot_ros.fusion.criteria.direct_path import Events
+from cmfuot_ros.fusion.criteria.scaled_bins import Bins, bin_powers, prepare, strongest
+from cmfuot_ros.fusion.refinement.fit import Fit, noise_alone
+from cmfuot_ros.fusion.refinement.proposals import plan_of
+from cmfuot_ros.fusion.refinement.search import grown, search
+from cmfuot_ros.fusion.refinement.sounds import SAME, Sound, phase_gaps
+from cmfuot_ros.fusion.refinement.steady_sounds import is_poor, steady_sounds
+from cmfuot_ros.fusion.refinement.sudden_sounds import sudden_sounds
+from cmfuot_ros.fusion.results import Plan
+from cmfuot_ros.fusion.space.search_space import SearchSpace
+
+_SPARE = 4  # sounds fitted beyond those wanted, since echoes and outside noise are not reported
+_LULL_SHARE = 0.1  # of the lulls' power; with less, a sound is the last echo of a sudden one
+_LOUD = MOST_ONSETS // 2  # onsets; noise makes a few dozen
+
+
+Background = Callable[[Covariance], Covariance]
+"""The noise to ignore, at the frequencies of a covariance."""
+
+
+class Heard(NamedTuple):
+    sounds: list[Sound]
+    plans: list[Plan]
+    fit: Fit | None = None  # of the window's own covariance, if these are just its sounds
+    poor: bool = False  # whether the steady sound fits the array poorly
+    loud: bool = False  # whether something rose well over the noise
+
+
+class Ear(NamedTuple):
+    """Hears windows in one search space."""
+
+    space: SearchSpace
+    speed: float
+    threshold: float
+    wanted: int  # sources
+    background: Background | None = None
+    first_plan: Callable[[Fit, Covariance], Entries | None] | None = None  # in place of our own
+
+    def hear(self, covariance: Covariance, onsets: Onsets | None = None) -> Heard:
+        """CMF finds what is steady, in the lulls if there are any. The onsets give the rest."""
+        lulls = onsets.steady if onsets else None
+        steady = self._steady(lulls.covariance if lulls else covariance)
+        if lulls and steady.fit is not None:
+            pairs = zip(steady.sounds, steady.fit.shares, strict=True)
+            steady = Heard([sound for sound, share in pairs if share > _LULL_SHARE], steady.plans)
+        if onsets is None or not len(onsets.times):
+            return steady
+
+        mics = self.space.aperture.mics
+        events = Events(mics, self.speed, onsets, equalisers(covariance))
+        power, most = float(bin_powers(covariance).sum()), self.wanted + _SPARE
+        sudden, plans = sudden_sounds(events, self.space, power, self.threshold, most)
+        loud = len(onsets.times) > _LOUD
+        if not sudden:
+            return steady._replace(loud=loud)
+        places, wavenumbers = (
+            np.array([s.x for s in sudden]),
+            np.array([s.wavenumber for s in sudden]),
+        )
+        others = [
+            sound
+            for sound in steady.sounds
+            if phase_gaps(mics, sound.x[None], places, wavenumbers).min() > SAME
+        ]
+        return Heard(others + sudden, steady.plans + plans, None, steady.poor, loud)
+
+    def bins(self, covariance: Covariance, indices: Array) -> Bins:
+        """These bins, ready for fitting."""
+        noise = self.background(covariance) if self.background else None
+        aperture, powers = self.space.aperture, bin_powers(covariance)
+        return prepare(aperture, self.speed, covariance, powers, noise, indices)
+
+    def noise(self, covariance: Covariance) -> Fit:
+        """The fit with no source, at the bins that place sources. Some bin must have power."""
+        chosen = strongest(covariance, bin_powers(covariance))
+        return noise_alone(self.space.aperture, self.bins(covariance, chosen))
+
+    @property
+    def most_steady(self) -> int:
+        """A covariance cannot tell more sounds apart than it has microphones."""
+        return min(self.wanted + _SPARE, len(self.space.aperture.mics) - 1)
+
+    def _steady(self, covariance: Covariance) -> Heard:
+        if not bin_powers(covariance).any():
+            return Heard([], [])
+        fit = self.noise(covariance)
+        first = self.first_plan(fit, covariance) if self.first_plan else None
+        if first and len(first.points):
+            fit = grown(fit, first, self.threshold, self.most_steady)
+        fit, rounds = search(fit, self.space, self.threshold, self.most_steady)
+        centre = self.space.aperture.centre
+        plans = [plan_of(one, fit.bins.scales, centre) for one in [first, *rounds] if one]
+        return Heard(steady_sounds(fit, self.threshold), plans, fit, is_poor(fit))
