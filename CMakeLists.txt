@@ -28,7 +28,8 @@ endif()
 # The executables run the Python that built the messages, so a venv need not be active later.
 function(install_executable name module arguments destination)
   file(CONFIGURE OUTPUT bin/${name} @ONLY CONTENT
-    "#!@Python3_EXECUTABLE@\nimport sys\nfrom @module@ import main\nsys.exit(main(@arguments@))\n")
+    "#!@Python3_EXECUTABLE@\nimport sys\nfrom @module@ import main\n\
+if __name__ == '__main__':  # workers import this file again\n    sys.exit(main(@arguments@))\n")
   file(CHMOD ${CMAKE_CURRENT_BINARY_DIR}/bin/${name} PERMISSIONS
     OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/bin/${name} DESTINATION ${destination})

@@ -51,9 +51,10 @@ setup(
         "yolo": ["torch>=2.6", "ultralytics-opencv-headless>=8.4.190"],
         "huggingface": ["timm", "torch", "transformers>=4.40"],
         "soundcard": ["sounddevice>=0.4"],
+        "batch": ["dask[distributed]>=2024.1", "locket>=1"],
         "benchmarks": ["acoular", "pot", "psutil", "pyroomacoustics"],
         "test": [
-            "cmfuot_ros[benchmarks,soundcard]",
+            "cmfuot_ros[batch,benchmarks,soundcard]",
             "hypothesis",
             "import-linter>=2.5",
             "mcap-ros2-support",

@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.base.labels import printable
 
 _MOST_CAUSES = 5  # of one subject
+_BLOCKING = ("audio", "audio_info", "covariance", "stream", "channels", "transforms", "fit", "bag")
 
 
 @dataclass
@@ -57,3 +59,11 @@ class Ledger:
             for finding in [fault.dated(self.noun) for fault in faults.values()]
             or [self._healthy[subject]]
         ]
+
+    def obstacle(self) -> str:
+        """Why a recording that gave no result gave none."""
+        blocking = [one for one in self.findings() if one.subject in _BLOCKING]
+        for level in ("error", "warning"):
+            if causes := [one.message for one in blocking if one.level == level]:
+                return printable("; ".join(causes))
+        return "it holds no whole window of sound"

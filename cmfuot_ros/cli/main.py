@@ -19,6 +19,7 @@ from cmfuot_ros.base.guard import WriteError, claim, guarded
 COMMANDS = {
     "locate": "Locate the sources of one recording.",
     "replay": "Run the pipeline over a bag, or a scene with its video.",
+    "batch": "Replay many bags, on this machine's cores or on a Dask cluster.",
     "simulate": "Write a sample bag and its parameter file.",
     "check": "Say what is wrong with a scene, a bag or a running system.",
     "calibrate": "Find each camera's pose from a walk with one source.",

@@ -101,7 +101,7 @@ def run(args: argparse.Namespace) -> int:
                 text = "the results are in no TF frame, so no viewer shows them: set array.frame"
                 ledger.note([Finding("output", "warning", text)])
         if not summary.windows:
-            raise InputError(f"{args.path} gave no result: {_cause(ledger.findings())}")
+            raise InputError(f"{args.path} gave no result: {ledger.obstacle()}")
         if report:
             report.describe(args.path, replay.given_settings, ledger.findings())
     if not args.json:
@@ -158,20 +158,12 @@ def _of_scene(args: argparse.Namespace, ledger: Ledger, pictures: bool, unplaced
 
 
 def _of_bag(args: argparse.Namespace, ledger: Ledger, pictures: bool) -> Replay:
-    from cmfuot_ros.bags.reader import Bag
     from cmfuot_ros.files.params import load_params
-    from cmfuot_ros.replay.bag import BagReplay
+    from cmfuot_ros.replay.bag import open_bag
     from cmfuot_ros.settings import Settings
 
-    settings, default = load_params(args.params) if args.params else Settings(), Settings().search
-    replay = BagReplay(Bag(args.path), settings, dict(args.topic), ledger, pictures)
-    if (settings.search.lower, settings.search.upper) == (default.lower, default.upper):
-        text = (
-            f"the search volume is the default one, {list(default.lower)} to "
-            f"{list(default.upper)}: set search.lower and search.upper"
-        )
-        ledger.note([Finding("search", "warning", text)])
-    return replay
+    settings = load_params(args.params) if args.params else Settings()
+    return open_bag(args.path, settings, dict(args.topic), ledger, pictures)
 
 
 def progress_bar(replay: Replay) -> tqdm:
@@ -184,17 +176,6 @@ def _assignment(text: str) -> tuple[str, str]:
     if not sign:
         raise argparse.ArgumentTypeError(f"write it as INPUT=TOPIC, such as audio={text}")
     return name.strip().removesuffix(":"), topic.strip()  # ROS's remappings are written with :=
-
-
-def _cause(findings: list[Finding]) -> str:
-    for level in ("error", "warning"):
-        causes = [one for one in findings if one.level == level and one.subject in _BLOCKING]
-        if causes:
-            return printable("; ".join(one.message for one in causes))
-    return "it holds no whole window of sound"
-
-
-_BLOCKING = ("audio", "audio_info", "covariance", "stream", "channels", "transforms", "fit", "bag")
 
 
 def _warn(finding: Finding) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 from cmfuot_ros.acoustics.recording import Background
@@ -153,6 +154,24 @@ class BagReplay(Replay):
             raise
         except InputError as error:
             self._note([Finding(subject, "error", f"{subject}: {error}")], now)
+
+
+def open_bag(
+    path: Path,
+    settings: Settings,
+    topics: Mapping[str, str],
+    ledger: Ledger,
+    pictures: bool = False,
+) -> BagReplay:
+    """The replay of the bag at `path`, with a warning if nobody has said where to search."""
+    replay, default = BagReplay(Bag(path), settings, topics, ledger, pictures), Settings().search
+    if (settings.search.lower, settings.search.upper) == (default.lower, default.upper):
+        text = (
+            f"the search volume is the default one, {list(default.lower)} to "
+            f"{list(default.upper)}: set search.lower and search.upper"
+        )
+        ledger.note([Finding("search", "warning", text)])
+    return replay
 
 
 def _background(settings: Settings) -> Background | None:

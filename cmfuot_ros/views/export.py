@@ -65,9 +65,9 @@ class CsvWriter:
             self._rows.writerow(
                 [
                     f"{Decimal(int(frame.stamp)) / SECOND:.9f}",
-                    _text(frame.frame_id),
+                    text_cell(frame.frame_id),
                     source.id,
-                    _text(source.label or ""),
+                    text_cell(source.label or ""),
                     *(f"{value:.6f}" for value in (*source.position, *sigmas, *source.velocity)),
                     f"{source.level_db:.2f}",
                     frame.level_unit,
@@ -79,6 +79,6 @@ class CsvWriter:
             )
 
 
-def _text(text: str) -> str:
+def text_cell(text: str) -> str:
     """Users' text as a cell that a spreadsheet will not evaluate."""
     return _FORMULA.sub(r"\1'", printable(text))

@@ -1,0 +1,1 @@
+"""Many bags through the replay, on Dask, into one folder of results."""
