@@ -10,11 +10,13 @@ from typing import Any
 from cmfuot_ros.cli.main import COMMANDS
 from cmfuot_ros.messages.audio import ARRAY_AUDIO_TYPE, AUDIO_INFO_TYPE, AUDIO_TYPES
 from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE
+from cmfuot_ros.messages.clouds import CLOUD_TYPE, SCAN_TYPE
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE
 from cmfuot_ros.messages.detections import DETECTION_TYPES
 from cmfuot_ros.messages.diagnostics import DIAGNOSTICS_TYPE
 from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, IMAGE_TYPE, IMAGE_TYPES
 from cmfuot_ros.messages.listening import SOURCE_AUDIO_TYPE
+from cmfuot_ros.messages.objects import OBJECT_TYPES
 from cmfuot_ros.messages.onsets import ONSETS_TYPE
 from cmfuot_ros.messages.outputs import OUTPUTS
 from cmfuot_ros.messages.tf import TF_TYPES
@@ -52,6 +54,9 @@ TOPICS: dict[str, dict[str, dict[str, tuple[Iterable[str], str]]]] = {
             "covariance": ([COVARIANCE_TYPE], "The newest is solved; stale ones are dropped."),
             "onsets": ([ONSETS_TYPE], "Without them, speech in rooms is heard less well."),
             "detections": (DETECTION_TYPES, "Without them, the array works alone."),
+            "tracked_objects": (OBJECT_TYPES, "Optional. `detections` takes these types too."),
+            "points": ([CLOUD_TYPE], "Optional: the range of detections."),
+            "scan": ([SCAN_TYPE], "The same."),
             "camera_info": ([CAMERA_INFO_TYPE], "Unless `camera.calibration` or `fov_deg` is set."),
             "depth": (IMAGE_TYPES, "Optional. Or its `/compressedDepth`."),
             "depth_info": ([CAMERA_INFO_TYPE], "By default, the `camera_info` beside `depth`."),
@@ -103,10 +108,10 @@ camera has its own `image`, `camera_info`, `depth`, `depth_info`, `detections` a
 [outputs.md](outputs.md) says what each holds.
 
 Publishers are reliable and subscriptions best-effort, so any peer connects. A large best-effort
-message is lost with any one of its fragments, so `image`, `depth`, `covariance` and `onsets` are
-received reliably whenever all their publishers offer that. A loss of over 10% on any topic is
-reported. A latched `audio_info`, `camera_info` or `/tf_static` is received as well. ROS's QoS
-overrides apply to reliability, durability, history and depth:
+message is lost with any one of its fragments, so `image`, `depth`, `points`, `tracked_objects`,
+`covariance` and `onsets` are received reliably whenever all their publishers offer that. A loss of
+over 10% on any topic is reported. A latched `audio_info`, `camera_info` or `/tf_static` is received
+as well. ROS's QoS overrides apply to reliability, durability, history and depth:
 
 ```yaml
 /**:

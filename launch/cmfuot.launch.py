@@ -11,7 +11,7 @@ from launch_ros.actions import Node
 CONFIG = Path(__file__).parents[1] / "config"
 TOPICS = (
     *("audio", "audio_info", "image", "camera_info", "depth", "depth_info", "detections"),
-    *("/tf", "/tf_static"),
+    *("points", "scan", "tracked_objects", "/tf", "/tf_static"),
 )
 ARGUMENTS = {
     "params_file": (None, "The parameter file. Start from config/params.yaml."),
@@ -23,6 +23,9 @@ ARGUMENTS = {
     "depth": ("depth", "Depth images."),
     "depth_info": ("depth_info", "Their calibration. By default, the camera_info beside them."),
     "detections": ("detections", "The topic of 2D detections."),
+    "points": ("points", "A point cloud, for the range of what a camera detects."),
+    "scan": ("scan", "A laser scan, for the same."),
+    "tracked_objects": ("tracked_objects", "The stack's own 3D objects."),
     "tf": ("/tf", "Moving transforms."),
     "tf_static": ("/tf_static", "Fixed transforms."),
     "covariance": ("true", "Start the covariance node. False if it runs on another host."),

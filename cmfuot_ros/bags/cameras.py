@@ -55,7 +55,9 @@ class BagCamera:
             return
         if self._detect or pictures:
             self.handlers["image"] = self._on_image
-        self.handlers["depth"] = lambda msg, now: pipeline.add_depth(name, decode_depth(msg), now)
+        self.handlers["depth"] = lambda msg, now: pipeline.add_depth(
+            name, decode_depth(msg, settings.range.depth_relative), now
+        )
         if depth := inputs.topics.get((name, "depth")):
             self.handlers["depth_info"] = lambda msg, _: self._feed.add_depth_camera(
                 decode_depth_camera(msg, depth), frame_name(msg.header.frame_id)

@@ -18,13 +18,17 @@ from cmfuot_ros.messages.audio import (
     UNSTAMPED_AUDIO_TYPE,
 )
 from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, decode_camera
+from cmfuot_ros.messages.clouds import CLOUD_TYPE, SCAN_TYPE
 from cmfuot_ros.messages.common import frame_name
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE
 from cmfuot_ros.messages.detections import DETECTION_TYPES
 from cmfuot_ros.messages.images import IMAGE_TYPES, holds_depth
+from cmfuot_ros.messages.objects import OBJECT_TYPES
 from cmfuot_ros.messages.onsets import ONSETS_TYPE
+from cmfuot_ros.messages.outputs import OUTPUTS
 from cmfuot_ros.messages.tf import TF_TYPES
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.vision.objects import OBJECTS
 
 _SHARED = {
     "audio": AUDIO_TYPES,
@@ -33,6 +37,9 @@ _SHARED = {
     "onsets": (ONSETS_TYPE,),
     "tf": TF_TYPES,
     "tf_static": TF_TYPES,
+    "points": (CLOUD_TYPE,),
+    "scan": (SCAN_TYPE,),
+    OBJECTS: OBJECT_TYPES,
 }
 _OF_A_CAMERA = {
     "detections": DETECTION_TYPES,
@@ -67,8 +74,12 @@ def choose_inputs(bag: Bag, settings: Settings, given: Mapping[str, str]) -> Inp
         fitting = [t for t in chooser.fitting(role) if t.endswith("static") == (role != "tf")]
         chooser.choose("", role, _narrowed(fitting, f"/{role}".__eq__))
     chooser.peek()
+    chooser.choose_optional(OBJECTS)
     for camera in cameras:
         chooser.choose_camera(camera, settings)
+    if any(role in ("detections", "image") for _, role in chooser.topics):
+        chooser.choose_optional("points")
+        chooser.choose_optional("scan")
     used = ", ".join(f"{input_name(*key)} from {topic}" for key, topic in chooser.topics.items())
     return Inputs(chooser.topics, chooser.first, [Finding("topics", "ok", used), *chooser.doubts])
 
@@ -80,6 +91,8 @@ class _Chooser:
         self.doubts: list[Finding] = []
         self._bag = bag
         self._types = {name: kind for (name, kind), count in sorted(bag.counts.items()) if count}
+        if self._types.get("/" + given.get("detections", "").lstrip("/")) in OBJECT_TYPES:
+            given = {**given, "detections": "", "image": "", OBJECTS: given["detections"]}
         self._given = {key: topic and self._checked(key, topic) for key, topic in given.items()}
 
     def fitting(self, role: str, camera: str = "") -> list[str]:
@@ -128,6 +141,20 @@ class _Chooser:
             names = dict.fromkeys(kind.rpartition("/")[2] for kind in AUDIO_TYPES)
             raise self._refusal(f"has no audio ({', '.join(names)}) and no ArrayCovariance")
 
+    def choose_optional(self, role: str) -> None:
+        """A vehicle has many such topics, and a replay can do without: that is no refusal."""
+        fitting = [topic for topic in self.fitting(role) if not self._is_our_output(topic)]
+        # A map is a cloud too, but is sent once.
+        fitting = _narrowed(fitting, lambda t: self._bag.counts[t, self._types[t]] > 1)
+        if role in self._given or len(fitting) < 2:
+            self.choose("", role, fitting)
+        else:
+            text = (
+                f"{role} is left out, since several topics fit: {', '.join(fitting)}. Choose one, "
+                f"as in --topic {role}={fitting[0]}"
+            )
+            self.doubts.append(Finding(role, "warning", text))
+
     def peek(self) -> None:
         """Read first messages, which tell pictures from depth and one camera from another."""
         left = {topic for role in (*_OF_A_CAMERA, "audio_info") for topic in self.fitting(role)}
@@ -144,6 +171,9 @@ class _Chooser:
         images = self.fitting("image", camera)
         images = [t for t in images if _space(t) not in images]  # a compressed copy of a raw one
         depths = [t for t in images if self._holds_depth(t)]
+        if settings.range.depth_relative:  # which may be an ordinary grey image
+            chosen = self._given.get(input_name(camera, "depth"))
+            depths = [t for t in images if t in (*depths, chosen) or "depth" in t]
         pictures = [t for t in images if t not in depths and not t.endswith("/overlay")]
         seen = self.choose(camera, "detections", self.fitting("detections", camera))
         if seen:  # then pictures only serve the overlay, which is not worth a refusal
@@ -153,6 +183,8 @@ class _Chooser:
         if not (seen := seen or image):
             if camera and not {f"{camera}/image", f"{camera}/detections"} & self._given.keys():
                 raise self._refusal(f"has no detections or images in the namespace {camera}")
+            if not camera and ("", OBJECTS) in self.topics:
+                return
             text = f"{f'camera {camera}' if camera else 'the bag'} gives no detections or images"
             alone = "it is left out" if camera else "the array is used alone"
             self.doubts.append(Finding(input_name(camera, "camera"), "warning", f"{text}: {alone}"))
@@ -206,6 +238,11 @@ class _Chooser:
         if self._types[name] not in _TYPES[key.rpartition("/")[2]]:
             raise self._refusal(f"has {self._types[name]} on {name}, which cannot serve as {key}")
         return name
+
+    def _is_our_output(self, topic: str) -> bool:
+        space, _, name = topic.rpartition("/")
+        beside = self._types.get(f"{space}/sources", "")
+        return name in OUTPUTS and (space.endswith("cmfuot") or beside.startswith("cmfuot_ros/"))
 
     def _refusal(self, text: str) -> InputError:
         doubts = "".join(f"\nNote: {finding.message}." for finding in self._bag.findings)

@@ -18,6 +18,7 @@ from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, decode_window, encod
 from cmfuot_ros.messages.detections import DETECTION_TYPES, encode_detections
 from cmfuot_ros.messages.diagnostics import DIAGNOSTICS_TYPE, encode_findings
 from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, encode_compressed
+from cmfuot_ros.messages.objects import OBJECT_TYPES, encode_objects
 from cmfuot_ros.messages.onsets import ONSETS_TYPE, encode_onsets
 from cmfuot_ros.messages.outputs import OUTPUTS
 from cmfuot_ros.messages.tf import TF_TYPES, Transform, encode_transforms
@@ -25,6 +26,7 @@ from cmfuot_ros.pipeline.listener import Listener
 from cmfuot_ros.views.overlay import draw_overlay
 from cmfuot_ros.vision.camera import Camera
 from cmfuot_ros.vision.detections import DetectionSet
+from cmfuot_ros.vision.objects import OBJECTS, ObjectSet
 
 
 class OutputBag(Listener):
@@ -62,6 +64,9 @@ class OutputBag(Listener):
     def add_detections(self, name: str, found: DetectionSet, now: int) -> None:
         self._frames.setdefault(name, found.frame_id)
         self._write(_topic(name, "detections"), DETECTION_TYPES[0], now, encode_detections(found))
+
+    def add_objects(self, found: ObjectSet, now: int) -> None:
+        self._write(_topic("", OBJECTS), OBJECT_TYPES[0], now, encode_objects(found))
 
     def add_camera(self, name: str, camera: Camera, stamp: int, frame_id: str, now: int) -> None:
         self._frames[name] = frame_id

@@ -11,6 +11,7 @@ from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.files.text import reading
 from cmfuot_ros.vision.detections import DepthImage
+from cmfuot_ros.vision.relative_depth import relative_image
 
 
 def load_image(path: str | Path) -> Array:
@@ -19,10 +20,14 @@ def load_image(path: str | Path) -> Array:
         return _decode(file, cv2.IMREAD_COLOR)
 
 
-def load_depth(path: str | Path) -> DepthImage:
-    """A 16-bit image in millimetres, or a floating-point one in metres."""
+def load_depth(path: str | Path, relative: bool = False) -> DepthImage:
+    """A 16-bit image in millimetres, or a floating-point one in metres; or `relative` depth."""
     with reading(path) as file:
         image = _decode(file, cv2.IMREAD_UNCHANGED)
+        if relative:
+            if image.ndim > 2 and (image[..., :3] != image[..., :1]).any():
+                raise InputError("this relative depth is in false colours: save it in grey")
+            return relative_image(0, np.atleast_3d(image)[..., 0])
         if image.dtype == np.uint8 and file.suffix.lower() in (".jpg", ".jpeg"):
             raise InputError("JPEG's 8 bits lost the depth: save it as 16-bit PNG, or as TIFF")
         if image.ndim != 2 or not (image.dtype == np.uint16 or image.dtype.kind == "f"):

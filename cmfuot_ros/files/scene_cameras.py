@@ -89,7 +89,7 @@ def load_view(
     detections, dropped = usable(detections, camera, settings)
     if dropped and "detections" in entry:  # results name a detection by its place in the list
         raise InputError(dropped[0].message)
-    depth = load_depth(file("depth")) if "depth" in entry else None
+    depth = load_depth(file("depth"), settings.range.depth_relative) if "depth" in entry else None
     if entry.keys() & _DEPTH_CAMERA:
         if depth is None or "depth_calibration" not in entry:
             raise InputError("a depth camera of its own needs both depth and depth_calibration")

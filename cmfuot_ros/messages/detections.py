@@ -33,12 +33,16 @@ def encode_detections(found: DetectionSet) -> Fields:
 def decode_detections(msg: Any) -> DetectionSet:
     """Only the 2D boxes are read: yolo_msgs leaves bbox3d at zero unless it has depth."""
     check_limit("detections", len(msg.detections))
-    # Some detectors fill in each detection's header and not the array's.
-    headers = [msg.header, *(d.header for d in msg.detections[:1] if hasattr(d, "header"))]
-    return DetectionSet(
+    stamp, frame_id = stamp_and_frame(msg, msg.detections)
+    return DetectionSet(stamp, frame_id, tuple(_detection(item) for item in msg.detections))
+
+
+def stamp_and_frame(msg: Any, items: Any) -> tuple[int, str]:
+    """Some detectors fill in each detection's header and not the array's."""
+    headers = [msg.header, *(item.header for item in items[:1] if hasattr(item, "header"))]
+    return (
         next(filter(None, (stamp_of(h.stamp) for h in headers)), 0),
         next(filter(None, (frame_name(h.frame_id) for h in headers)), ""),
-        tuple(_detection(item) for item in msg.detections),
     )
 
 
@@ -46,7 +50,7 @@ def _detection(item: Any) -> Detection:
     box = item.bbox
     centre = getattr(box.center, "position", box.center)  # flat before Humble
     width, height = (box.size.x, box.size.y) if hasattr(box, "size") else (box.size_x, box.size_y)
-    label, score = _best_class(item)
+    label, score = best_class(item)
     numbers = centre.x, centre.y, width, height, box.center.theta, score
     if not all(abs(number) < 1e9 for number in numbers):
         raise InputError("a detection's box or score is NaN, infinite or absurdly large")
@@ -61,7 +65,7 @@ def _detection(item: Any) -> Detection:
     )
 
 
-def _best_class(item: Any) -> tuple[str, float]:
+def best_class(item: Any) -> tuple[str, float]:
     if hasattr(item, "class_name"):
         return item.class_name or str(item.class_id), item.score
     hypotheses = [getattr(result, "hypothesis", result) for result in item.results]

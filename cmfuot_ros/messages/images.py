@@ -16,6 +16,7 @@ from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.messages.common import Fields, frame_name, header, octets, stamp_of
 from cmfuot_ros.vision.detections import DepthImage
+from cmfuot_ros.vision.relative_depth import relative_image
 
 IMAGE_TYPE = "sensor_msgs/msg/Image"
 COMPRESSED_IMAGE_TYPE = "sensor_msgs/msg/CompressedImage"
@@ -79,19 +80,29 @@ def decode_image(msg: Any) -> Array:
         raise InputError(f"a {size} {encoding} image cannot be converted: {error}") from None
 
 
-def decode_depth(msg: Any) -> DepthImage:
-    """16-bit depth is in millimetres and floating-point depth in metres, as REP 118 has it."""
-    if hasattr(msg, "format"):
+def decode_depth(msg: Any, relative: bool = False) -> DepthImage:
+    """16-bit depth is in millimetres and floating-point depth in metres, as REP 118 has it.
+
+    `relative` inverse depth has no unit, and may have 8 bits.
+    """
+    if relative and hasattr(msg, "format") and not holds_depth(msg):
+        depth = _decompress(msg, octets(msg.data), cv2.IMREAD_GRAYSCALE | cv2.IMREAD_ANYDEPTH)
+    elif hasattr(msg, "format"):
         depth = _decompress_depth(msg)
+    elif relative and msg.encoding in ("mono8", "8UC1"):
+        depth = _pixels(msg, "u1", 1)[..., 0]
     elif msg.encoding in _DEPTH_DTYPES:
         depth = _pixels(msg, _DEPTH_DTYPES[msg.encoding], 1)[..., 0]
     else:
         raise InputError(f"depth must be 16UC1 (mm) or 32FC1 (m), not {msg.encoding!r:.40}")
+    stamp, frame_id = stamp_of(msg.header.stamp), frame_name(msg.header.frame_id)
+    if relative:
+        return relative_image(stamp, depth, frame_id)
     unit = 1e-3 if depth.dtype.kind == "u" else 1.0
     with np.errstate(invalid="ignore"):
         metres = depth.astype(np.float32) * np.float32(unit)
     metres[~(np.isfinite(metres) & (metres > 0))] = np.nan
-    return DepthImage(stamp_of(msg.header.stamp), metres, frame_name(msg.header.frame_id), unit)
+    return DepthImage(stamp, metres, frame_id, unit)
 
 
 def encode_image(bgr: Array, stamp: int, frame_id: str) -> Fields:

@@ -11,8 +11,10 @@ from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, decode_camera, decode_d
 from cmfuot_ros.messages.common import frame_name
 from cmfuot_ros.messages.detections import DETECTION_TYPES, decode_detections
 from cmfuot_ros.messages.images import IMAGE_TYPES, decode_depth, image_size
+from cmfuot_ros.messages.objects import OBJECT_TYPES, holds_objects
 from cmfuot_ros.nodes.base import BaseNode
 from cmfuot_ros.nodes.inputs import Input, camera_topic
+from cmfuot_ros.nodes.range_inputs import take_objects
 from cmfuot_ros.pipeline.live import Pipeline
 
 
@@ -29,7 +31,9 @@ class CameraInputs:
         info = partial(Input, node, types=[CAMERA_INFO_TYPE], depth=1, latched=True)
         images = partial(Input, node, types=IMAGE_TYPES, large=True)
         self._inputs = [
-            Input(node, topic("detections"), DETECTION_TYPES, self._on_detections, 30),
+            Input(
+                node, topic("detections"), DETECTION_TYPES + OBJECT_TYPES, self._on_detections, 30
+            ),
             images(topic("depth"), receive=self._on_depth, depth=3, suffix="/compressedDepth"),
             info(self._depth_info_topic(), receive=self._on_depth_info),
         ]
@@ -69,10 +73,14 @@ class CameraInputs:
         return wanted if resolve(beside) == resolve(self._topic("camera_info")) else beside
 
     def _on_detections(self, message: Any) -> None:
-        self._pipeline.add_detections(self._name, decode_detections(message), self._arrival())
+        if holds_objects(message):
+            take_objects(self._pipeline, self._arrival, message)
+        else:
+            self._pipeline.add_detections(self._name, decode_detections(message), self._arrival())
 
     def _on_depth(self, message: Any) -> None:
-        self._pipeline.add_depth(self._name, decode_depth(message), self._arrival())
+        depth = decode_depth(message, self._node.settings.range.depth_relative)
+        self._pipeline.add_depth(self._name, depth, self._arrival())
 
     def _on_info(self, message: Any) -> None:
         camera = decode_camera(message, self._node.settings.camera.rectified)

@@ -20,6 +20,7 @@ from cmfuot_ros.nodes.base import BaseNode, Output
 from cmfuot_ros.nodes.camera_inputs import CameraInputs
 from cmfuot_ros.nodes.inputs import Input, camera_topic
 from cmfuot_ros.nodes.overlay import Overlay
+from cmfuot_ros.nodes.range_inputs import range_inputs
 from cmfuot_ros.nodes.rosidl import message_class
 from cmfuot_ros.nodes.transforms import make_buffer
 from cmfuot_ros.pipeline.coverage import coverage_findings
@@ -55,6 +56,7 @@ class FusionNode(BaseNode):
 
         cameras = [CameraInputs(self, one, self._pipeline, self._arrival) for one in self._overlays]
         inputs: list[Any] = [*self._inputs(), *cameras, *self._overlays.values()]
+        inputs += range_inputs(self, self._pipeline, self._arrival)
         self.get_logger().info("Loading the kernels. The first start compiles them, for a minute.")
         warm_up()
         self.follow(*(one.follow for one in inputs))
@@ -127,8 +129,9 @@ class FusionNode(BaseNode):
                 with self.health.guard(topic):
                     output.publish(encode(frame))
         for view in frame.views:
-            with self.health.guard(camera_topic(view.name, "overlay")):
-                self._overlays[view.name].publish(frame, view)
+            if view.name in self._overlays:
+                with self.health.guard(camera_topic(view.name, "overlay")):
+                    self._overlays[view.name].publish(frame, view)
         if self._covered != (self.settings, len(frame.views)):
             self._covered = (self.settings, len(frame.views))
             self._coverage = coverage_findings(frame, self.settings)

@@ -15,6 +15,7 @@ from cmfuot_ros.baselines.bound import cramer_rao
 from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.vision.detections import View
+from cmfuot_ros.vision.objects import OBJECTS
 
 _SNAPSHOTS = 25  # at 0 dB
 _RAY_SIGMA = 0.01  # rad: a detection, and a camera's pose that was measured by hand
@@ -24,7 +25,7 @@ _MOST_MICS = 48
 _FLAT = 0.01  # an array this much thinner than wide has no depth
 _REMEDY = (
     "For range, move the camera to the side, away from the array, or give a depth image, "
-    "range.sizes or range.ground_height"
+    "a cloud, range.sizes or range.ground_height"
 )
 
 
@@ -72,6 +73,8 @@ def _range_finding(frame: Frame, settings: Settings, places: Array, visible: Arr
         text = f"{who} only directions in the search volume, and no range"
     cues = {
         "the depth image": any(view.depth for view in frame.views),
+        "the cloud or scan": any(view.clouds for view in frame.views),
+        OBJECTS: any(view.name == OBJECTS for view in frame.views),
         "range.sizes": settings.range.sizes,
         "range.ground_height": settings.range.ground_height is not None,
     }

@@ -117,9 +117,14 @@ class CameraFeed:
             return View(self.camera, pose, detections, depth, self._name)
         return None
 
-    def findings(self, now: int, audio: InputMonitor) -> list[Finding]:
-        """The state of this camera's inputs, and of their pairing with `audio`."""
+    def findings(self, now: int, audio: InputMonitor, optional: bool = False) -> list[Finding]:
+        """The state of this camera's inputs, and of their pairing with `audio`.
+
+        An `optional` camera is not missed if it has never been heard of.
+        """
         state = self._detections.finding(now)
+        if self._detections.stamp is None and optional:
+            return []
         if not self._detections.alive(now):
             text = f"{state.message}; going on with the array alone"
             return [Finding(state.subject, "warning", text, state.values)]

@@ -18,6 +18,7 @@ from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.fusion.localizer import Localizer, locate_window
 from cmfuot_ros.fusion.results import Result, Source
 from cmfuot_ros.fusion.space.grid import Grid, search_grid
+from cmfuot_ros.pipeline.heard_ranges import heard_views
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.vision.back_projection import rays_from_views
 from cmfuot_ros.vision.detections import Detection, View
@@ -38,6 +39,8 @@ def locate_frame(
     `locate` replaces the localizer with another method.
     """
     frame, _, findings = solve_frame(window, views, settings, background, Pose(), locate)
+    if heard := heard_views(frame):  # with no earlier window to fix the depth's scale
+        frame, _, findings = solve_frame(window, heard, settings, background, Pose(), locate)
     frame_id = settings.search.frame or window.frame_id
     return replace(frame, frame_id=frame_id, sources=loud_enough(frame.sources, settings)), findings
 

@@ -10,6 +10,7 @@ from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.vision.camera import Camera
 from cmfuot_ros.vision.detections import DetectionSet
+from cmfuot_ros.vision.objects import ObjectSet
 
 Transforms = list[tuple[str, str, int, Pose]]  # each one's parent, child, stamp and pose
 
@@ -34,6 +35,8 @@ class Listener:
 
     def add_detections(self, name: str, found: DetectionSet, now: int) -> None:
         """As recorded: before `camera.time_offset` and `camera.box_scale` are applied."""
+
+    def add_objects(self, found: ObjectSet, now: int) -> None: ...
 
     def add_transforms(self, transforms: Transforms, static: bool, now: int) -> None: ...
 
@@ -68,6 +71,10 @@ class Listeners(Listener):
     def add_detections(self, name: str, found: DetectionSet, now: int) -> None:
         for member in self.members:
             member.add_detections(name, found, now)
+
+    def add_objects(self, found: ObjectSet, now: int) -> None:
+        for member in self.members:
+            member.add_objects(found, now)
 
     def add_transforms(self, transforms: Transforms, static: bool, now: int) -> None:
         for member in self.members:

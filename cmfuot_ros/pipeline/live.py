@@ -21,13 +21,15 @@ from cmfuot_ros.pipeline.frame import loud_enough, moved, solve_frame
 from cmfuot_ros.pipeline.history import BACKWARD_JUMP
 from cmfuot_ros.pipeline.inputs import InputMonitor
 from cmfuot_ros.pipeline.onset_pairing import LooseOnsets, OnsetPairing
+from cmfuot_ros.pipeline.range_feeds import RangeFeeds
 from cmfuot_ros.pipeline.slow_camera import SlowCamera
 from cmfuot_ros.pipeline.transforms import MissingTransform, Transforms
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.tracking.tracker import Tracker
 from cmfuot_ros.vision.camera import Camera
-from cmfuot_ros.vision.detections import DepthImage, DetectionSet, View
+from cmfuot_ros.vision.detections import Cloud, DepthImage, DetectionSet, View
 from cmfuot_ros.vision.mounts import mounts
+from cmfuot_ros.vision.objects import ObjectSet
 
 _TF_PATIENCE = 2 * SECOND  # how long a window is kept for a transform that may still come
 _MOST_WAITING = 1000
@@ -73,6 +75,7 @@ class Pipeline:
         self._waiting: deque[tuple[Window, int]] = deque(maxlen=_MOST_WAITING)
         self._audio = InputMonitor("covariance", 1.0)
         self._agreement = Agreement()
+        self._ranges = RangeFeeds(self._settings.pairing.history)
         self._slow = {name: SlowCamera() for name in self.feeds}
         self._solve_times: deque[float] = deque(maxlen=20)
         self._placing: list[Finding] = []
@@ -120,6 +123,15 @@ class Pipeline:
         self._tick(now)
         self.feeds[name].add_depth(replace(depth, stamp=self._camera_time(depth.stamp)), now)
 
+    def add_cloud(self, cloud: Cloud, now: int) -> None:
+        """Take a point cloud or a scan."""
+        self._tick(now)
+        self._ranges.add_cloud(cloud, now)
+
+    def add_objects(self, objects: ObjectSet, now: int) -> None:
+        self._tick(now)
+        self._ranges.add_objects(objects, now)
+
     def poll(self, now: int) -> list[Frame]:
         """The results of the windows that need wait no longer. Call it after every input."""
         self._tick(now)
@@ -146,8 +158,11 @@ class Pipeline:
     def findings(self, now: int) -> list[Finding]:
         """The current health of inputs, transforms and results."""
         findings = [self._audio.finding(now), *self._onsets.findings(), *self._placing]
-        for feed in self.feeds.values():
-            findings += feed.findings(now, self._audio)
+        for name, feed in self.feeds.items():
+            findings += feed.findings(
+                now, self._audio, not name and self._ranges.gives_objects(now)
+            )
+        findings += self._ranges.findings(now)
         findings += self._solving + self._agreement.findings()
         if self._solve_times:
             seconds = float(np.median(self._solve_times))
@@ -232,7 +247,10 @@ class Pipeline:
         start, settings = time.perf_counter(), self._settings
         try:
             seen = (self._view(name, window.stamp, camera_pose, array_at) for name in self.feeds)
-            views = [view for view in seen if view]
+            centre = array_pose.apply(window.mics.mean(axis=0))
+            views = self._ranges.added_to(
+                list(filter(None, seen)), window.stamp, camera_pose, search_pose, centre, settings
+            )
             frame, result, self._solving = solve_frame(
                 window, views, settings, self._background, array_pose
             )
@@ -243,5 +261,6 @@ class Pipeline:
         self._agreement.inspect(frame, result, settings, array_pose)
         frame = moved(frame, search_pose, output)
         tracked = self._tracker.update(frame, search_pose @ array_pose, settings)
+        self._ranges.remember(replace(frame, sources=tuple(tracked)))
         self._solve_times.append(time.perf_counter() - start)
         return replace(frame, sources=loud_enough(tracked, settings))

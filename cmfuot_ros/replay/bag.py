@@ -22,12 +22,15 @@ from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.files.audio import read_blocks
 from cmfuot_ros.files.geometry import load_array
 from cmfuot_ros.messages.audio import AudioDecoder
+from cmfuot_ros.messages.clouds import decode_cloud, decode_scan
 from cmfuot_ros.messages.covariance import decode_window
+from cmfuot_ros.messages.objects import decode_objects
 from cmfuot_ros.messages.onsets import decode_onsets
 from cmfuot_ros.messages.tf import Transform, decode_transforms
 from cmfuot_ros.replay.run import Replay
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.vision.detectors import make_detector
+from cmfuot_ros.vision.objects import OBJECTS
 
 _LATCHED = 10 * SECOND  # a recorder finds the publishers of static transforms within this time
 
@@ -66,6 +69,9 @@ class BagReplay(Replay):
             ("", "onsets"): self._on_onsets,
             ("", "tf"): partial(self._on_tf, False),
             ("", "tf_static"): partial(self._on_tf, True),
+            ("", "points"): lambda msg, now: self.pipeline.add_cloud(decode_cloud(msg), now),
+            ("", "scan"): lambda msg, now: self.pipeline.add_cloud(decode_scan(msg), now),
+            ("", OBJECTS): self._on_objects,
         }
         if ("", "onsets") in inputs.topics:
             self.pipeline.expect_onsets()
@@ -81,6 +87,7 @@ class BagReplay(Replay):
             if key in handlers:
                 self._routes.setdefault(topic, []).append((input_name(*key), handlers[key]))
         self.cameras = [name for name, camera in self._cameras.items() if camera.handlers]
+        self._other_views = int(("", OBJECTS) in inputs.topics)
         self.steps = sum(count for (name, _), count in bag.counts.items() if name in self._routes)
 
     def _play(self, duration: float) -> Iterator[int]:
@@ -101,7 +108,7 @@ class BagReplay(Replay):
         self._ledger.note(self._bag.findings)
 
     def _picture(self, camera: str, stamp: int) -> Array | None:
-        return self._cameras[camera].picture(stamp)
+        return self._cameras[camera].picture(stamp) if camera in self._cameras else None
 
     def _sound_findings(self, now: int) -> list[Finding]:
         findings = [
@@ -139,6 +146,13 @@ class BagReplay(Replay):
     def _on_onsets(self, msg: Any, now: int) -> None:
         self.pipeline.add_onsets(decode_onsets(msg), now)
         self._listeners.add_onsets(msg, now)
+
+    def _on_objects(self, msg: Any, now: int) -> None:
+        problems: list[str] = []
+        found = decode_objects(msg, problems)
+        self.pipeline.add_objects(found, now)
+        self._listeners.add_objects(found, now)
+        self._note([Finding(OBJECTS, "warning", f"{OBJECTS}: {one}") for one in problems[:1]], now)
 
     def _on_tf(self, static: bool, msg: Any, now: int) -> None:
         problems: list[str] = []

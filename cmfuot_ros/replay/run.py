@@ -61,6 +61,7 @@ class Replay(ABC):
         self._start: int | None = None
         self._due = 0  # when health is reviewed next, unless a result comes first
         self._most_views = -1
+        self._other_views = 0  # beside the cameras'
         self._first_frame: Frame | None = None
 
     def frames(
@@ -81,7 +82,7 @@ class Replay(ABC):
         frames = self.pipeline.flush()
         self._review(now)
         yield from self._published(frames, now)
-        if self._first_frame and self._most_views < len(self.cameras):
+        if self._first_frame and self._most_views < len(self.cameras) + self._other_views:
             self._ledger.note(coverage_findings(self._first_frame, self.settings))
 
     def listen(self, listener: Listener, progress: Callable[[], object] = lambda: None) -> None:
@@ -135,7 +136,7 @@ class Replay(ABC):
             # The layout is judged once, when every camera has joined in, or else at the end.
             if len(frame.views) > self._most_views:
                 self._most_views, self._first_frame = len(frame.views), frame
-                if self._most_views == len(self.cameras):
+                if self._most_views == len(self.cameras) + self._other_views:
                     self._ledger.note(coverage_findings(frame, self.settings))
             if self._listeners.members:
                 images = [self._picture(view.name, frame.stamp) for view in frame.views]

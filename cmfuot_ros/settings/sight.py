@@ -106,6 +106,9 @@ class RangeSettings:
     depth_aligned: bool = setting(
         bool, False, "The depth is aligned with the image, whatever its frame and CameraInfo say."
     )
+    depth_relative: bool = setting(
+        bool, False, "The depth image is inverse depth of unknown scale and shift, as from MiDaS."
+    )
     sizes: tuple[str, ...] = setting(
         str, (), "Known heights of classes (m), each as label=height: person=1.7.", live=True
     )

@@ -36,6 +36,7 @@ def frame_json(frame: Frame, stamped: bool) -> dict[str, Any]:
             "peak_frequency": float(source.peak_frequency),
             "confidence": float(source.confidence),
             "detection": None if source.detection is None else int(source.detection),
+            **({"detection_id": source.detection_id} if source.detection_id else {}),
             "label": source.label,
             "range_observed": bool(source.range_observed),
         }

@@ -92,7 +92,7 @@ def rays_from_views(views: Sequence[View], settings: Settings) -> tuple[Rays, li
         centres, sizes = _boxes(view.detections)
         directions = view.camera.directions(centres)
         per_pixel, half_sides = _spans(view.camera, centres, sizes, directions)
-        ranges, range_sigmas, faults = measure_ranges(view, directions, settings)
+        ranges, range_sigmas, faults = measure_ranges(view, directions, half_sides, settings)
         findings += faults
         parts.append(
             (

@@ -29,6 +29,8 @@ def same_lens(one: Camera, other: Camera) -> bool:
 
 def registered(depth: DepthImage, lens: Camera, pose: Pose, camera: Camera) -> DepthImage:
     """`depth`, taken through `lens` at `pose` in the optical frame of `camera`, aligned with it."""
+    if depth.relative:
+        raise InputError("relative depth must be made from the detections' own image")
     height, width = depth.metres.shape
     if (width, height) != lens.size:
         raise InputError(

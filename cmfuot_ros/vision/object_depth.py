@@ -8,10 +8,11 @@ from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.vision.camera import Camera
 from cmfuot_ros.vision.detections import DepthImage, Detection
 
-# Samples over a box and its surroundings, in units of the box's half sides.
-_LATTICE = np.stack(np.meshgrid(*2 * [np.linspace(-1.5, 1.5, 37)]), axis=-1).reshape(-1, 2)
-_INSIDE = np.abs(_LATTICE).max(axis=1) < 0.8
-_AROUND = np.abs(_LATTICE).max(axis=1) > 1.1
+# In a box's half sides: where its inside ends, and where its surroundings begin and end.
+INSIDE, AROUND, REACH = 0.8, 1.1, 1.5
+_LATTICE = np.stack(np.meshgrid(*2 * [np.linspace(-REACH, REACH, 37)]), axis=-1).reshape(-1, 2)
+_INSIDE = np.abs(_LATTICE).max(axis=1) < INSIDE
+_AROUND = np.abs(_LATTICE).max(axis=1) > AROUND
 _LEAST_HALF_SIDE = 3.0  # a bare pixel is given a small box (px)
 
 
@@ -29,14 +30,15 @@ def depth_fault(depth: DepthImage, camera: Camera) -> str | None:
     stride = max(1, width // 64)
     values = depth.metres[::stride, ::stride]
     values = values[np.isfinite(values) & (values > 0)]
-    if not values.size:
+    if not values.size or depth.relative:
         return None
     near, middle, far = np.quantile(values.astype(float), [0.1, 0.5, 0.9])
     if far < 0.1 or near > 100:
         return (
             f"the depth image puts the scene {middle:.3g} m away, so its unit must be wrong: "
             f"a value of 1 was taken for {depth.unit:g} m. Set range.depth_unit, unless 16-bit "
-            "depth is in millimetres and floating-point depth in metres"
+            "depth is in millimetres and floating-point depth in metres. For a network's inverse "
+            "depth, set range.depth_relative"
         )
     return None
 
@@ -53,9 +55,14 @@ def object_depth(
     logs = _log_depths(depth.metres, (detection.centre + _LATTICE * half + 0.5) / camera.size)
     inside, around = (logs[part][np.isfinite(logs[part])] for part in (_INSIDE, _AROUND))
     filled = len(inside) / _INSIDE.sum()
-    if filled < 0.05:
+    layer = object_layer(inside, around, sigma, filled) if filled >= 0.05 else None
+    if layer is None:
         return None
+    return float(np.exp(np.median(layer))), float(np.hypot(sigma, layer.std()))
 
+
+def object_layer(inside: Array, around: Array, sigma: float, filled: float) -> Array | None:
+    """Those of a box's log depths that are its object's. They cover the share `filled` of it."""
     thickness = max(0.1, 2 * sigma)
     layers = np.quantile(inside, np.linspace(0.02, 0.98, 25), method="nearest")
 
@@ -71,8 +78,7 @@ def object_depth(
         best = shares(inside).argmax()
         if shares(inside)[best] < 0.95 or filled < 0.7:
             return None
-    layer = inside[np.abs(inside - layers[best]) < 1.5 * thickness]
-    return float(np.exp(np.median(layer))), float(np.hypot(sigma, layer.std()))
+    return inside[np.abs(inside - layers[best]) < 1.5 * thickness]
 
 
 def _log_depths(metres: Array, places: Array) -> Array:

@@ -1,4 +1,4 @@
-"""How far away a detection is: by depth image, by known height, or by where it meets the ground."""
+"""How far away a detection is: by depth, a cloud, a 3D box, its known height or the ground."""
 
 from __future__ import annotations
 
@@ -9,17 +9,34 @@ from itertools import combinations
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.settings import Settings
-from cmfuot_ros.vision.detections import Detection, View
+from cmfuot_ros.vision.clouds import cloud_range, scan_range
+from cmfuot_ros.vision.detections import DepthImage, Detection, View
 from cmfuot_ros.vision.object_depth import depth_fault, object_depth
 from cmfuot_ros.vision.rays import box_crossings
+from cmfuot_ros.vision.relative_depth import (
+    LEAST_SIGMA,
+    Anchor,
+    cloud_anchors,
+    fitted_scale,
+    heard_depth,
+)
 
 _WORST_ERROR = 0.3  # a range with a larger relative error is no longer Gaussian, and is dropped
 _TILT_SIGMA = math.radians(0.5)  # of the camera against the ground, as a vehicle pitches
 _EDGE_SIGMA = 0.02  # of a box's edge, as a share of its height
 _DEPTH, _HEIGHT, _GROUND = "the depth image", "its known height", "the ground"
-_SETTINGS = {_DEPTH: "range.depth_unit", _HEIGHT: "range.sizes", _GROUND: "range.ground_height"}
+_CLOUD, _SCAN, _RELATIVE = "the cloud", "the scan", "the relative depth image"
+_SETTINGS = {
+    _DEPTH: "range.depth_unit",
+    _HEIGHT: "range.sizes",
+    _GROUND: "range.ground_height",
+    _CLOUD: "the cloud's pose in TF",
+    _SCAN: "the scanner's pose in TF",
+    _RELATIVE: "range.depth_relative",
+}
 
 
 @dataclass(frozen=True)
@@ -30,17 +47,19 @@ class _Estimate:
 
 
 def measure_ranges(
-    view: View, directions: Array, settings: Settings
+    view: View, directions: Array, half_sides: Array, settings: Settings
 ) -> tuple[Array, Array, list[Finding]]:
     """Each detection's range and its standard deviation, both 0 where there is none.
 
-    `directions` are those of the boxes' centres, in the optical frame.
+    `directions` and `half_sides` (N, 2, 3) are the boxes', in the optical frame.
     """
     faults = {}
     depth = view.depth and view.depth.in_unit(settings.range.depth_unit)
     if depth is not None and (fault := depth_fault(depth, view.camera)):
         faults["depth"], depth = fault, None
+    metric = None if depth is None or depth.relative else depth
     by_box = bool(settings.range.sizes) or settings.range.ground_height is not None
+    by_box &= not all(detection.distance for detection in view.detections)
     if by_box and not _upright(view):
         by_box = False
         faults["range"] = (
@@ -57,9 +76,13 @@ def measure_ranges(
     ranges, sigmas = np.zeros((2, len(view.detections)))
     measured = []
     for index, (detection, direction) in enumerate(zip(view.detections, directions, strict=True)):
+        if detection.distance:  # a stack has made this of all its sensors
+            ranges[index], sigmas[index] = detection.distance
+            continue
         estimates = _from_box(view, detection, direction, settings) if by_box else []
+        estimates += _from_clouds(view, detection, direction, half_sides[index], settings)
         cosine = direction @ view.camera.axis
-        found = depth and object_depth(depth, view.camera, detection, settings.range.depth_sigma)
+        found = metric and object_depth(metric, view.camera, detection, settings.range.depth_sigma)
         if found and cosine > 0.1:
             estimates.append(_Estimate(_DEPTH, found[0] / cosine, found[1]))
         estimates = [one for one in estimates if one.error <= _WORST_ERROR]
@@ -75,9 +98,66 @@ def measure_ranges(
             ranges[index] = np.exp(np.average(logs, weights=weights))
             sigmas[index] = ranges[index] / np.sqrt(weights.sum())
             measured += [(index, one) for one in estimates]
+    if depth is not None and depth.relative:
+        try:
+            for index, one in _from_relative(view, depth, directions, ranges, sigmas, settings):
+                ranges[index], sigmas[index] = one.metres, one.metres * one.error
+                measured.append((index, one))
+        except InputError as error:
+            faults["depth"] = str(error)
     faults |= _outside_the_volume(view, directions, measured, settings)
     prefix = f"camera {view.name}: " if view.name else ""
     return ranges, sigmas, [Finding(key, "warning", prefix + text) for key, text in faults.items()]
+
+
+def _from_clouds(
+    view: View, detection: Detection, direction: Array, half_sides: Array, settings: Settings
+) -> list[_Estimate]:
+    estimates = []
+    for cloud in view.clouds:
+        if cloud.normal is None:
+            way, found = _CLOUD, cloud_range(cloud, direction, half_sides)
+        else:
+            standing = map(str.casefold, settings.range.ground_classes)
+            stands = (detection.label or "").casefold() in standing
+            stands |= bool(_cut_sides(view, detection, settings)[3])
+            way, found = _SCAN, scan_range(cloud, direction, half_sides, stands)
+        estimates += [_Estimate(way, *found)] if found else []
+    return estimates
+
+
+def _from_relative(
+    view: View,
+    depth: DepthImage,
+    directions: Array,
+    ranges: Array,
+    sigmas: Array,
+    settings: Settings,
+) -> list[tuple[int, _Estimate]]:
+    """The ranges of the objects that have none, on the scale that the others give the image."""
+    sigma = max(settings.range.depth_sigma, LEAST_SIGMA)
+    cosines = directions @ view.camera.axis
+    anchors, wanted = [], {}
+    for index, detection in enumerate(view.detections):
+        found = object_depth(depth, view.camera, detection, sigma)
+        if not found or cosines[index] <= 0.1:
+            continue
+        if ranges[index]:
+            known = ranges[index] * cosines[index], sigmas[index] / ranges[index]
+            anchors.append(Anchor(found[0], *known))
+        elif heard := heard_depth(view, detection):
+            anchors.append(Anchor(found[0], *heard))
+        else:
+            wanted[index] = found[0]
+    if not wanted:
+        return []
+    scale = fitted_scale(anchors, cloud_anchors(view, depth), sigma)
+    depths = {index: scale.depth(stand_in) for index, stand_in in wanted.items()}
+    return [
+        (index, _Estimate(_RELATIVE, metres / cosines[index], error))
+        for index, (metres, error) in depths.items()
+        if error <= _WORST_ERROR
+    ]
 
 
 def _outside_the_volume(

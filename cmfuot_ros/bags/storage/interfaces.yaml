@@ -61,6 +61,15 @@ test:
       [float32 existence_probability, "ObjectClassification[] classification",
        DetectedObjectKinematics kinematics, Shape shape]
     DetectedObjects: [std_msgs/Header header, "DetectedObject[] objects"]
+    TrackedObjectKinematics:
+      [geometry_msgs/PoseWithCovariance pose_with_covariance,
+       geometry_msgs/TwistWithCovariance twist_with_covariance,
+       geometry_msgs/AccelWithCovariance acceleration_with_covariance,
+       uint8 orientation_availability, bool is_stationary]
+    TrackedObject:
+      [unique_identifier_msgs/UUID object_id, float32 existence_probability,
+       "ObjectClassification[] classification", TrackedObjectKinematics kinematics, Shape shape]
+    TrackedObjects: [std_msgs/Header header, "TrackedObject[] objects"]
 
 # Two projects use this package's name, so the second gets a prefix of its own, .venv/overlay.
 overlay:
