@@ -22,6 +22,10 @@ def scatter(vectors: Array, weights: Array) -> Array:
     return (vectors * weights[..., None]).swapaxes(-1, -2) @ vectors.conj()
 
 
+def squares(values: Array) -> Array:
+    return values.real**2 + values.imag**2
+
+
 def with_unit_diagonal(matrices: Array) -> Array:
     """Each matrix, scaled so that its diagonal's mean is 1."""
     return matrices * (matrices.shape[-1] / np.einsum("...ii->...", matrices).real)[..., None, None]

@@ -19,7 +19,7 @@ from scipy.special import softmax
 from cmfuot_ros.acoustics.diffuse import coherences, whiteners
 from cmfuot_ros.acoustics.steering import NEAREST
 from cmfuot_ros.base.arrays import Array
-from cmfuot_ros.listening.hermitian import scatter, solve, with_unit_diagonal
+from cmfuot_ros.listening.hermitian import scatter, solve, squares, with_unit_diagonal
 
 _RETAINED = 0.99  # of what was learned, at each step: a memory of 13 s
 _PRIOR_CELLS = 5.0  # free field counts as this many cells of each bin
@@ -65,7 +65,7 @@ class Mixture:
         paths = steer(self._mics, np.array(list(places.values())), self._wavenumbers)
         known = [_at(path, lessons.get(key)) for key, path in zip(places, paths, strict=True)]
         known.append(lessons.get(None) or _at(paths[0], None)._replace(path=None))
-        levels = np.sqrt(_squares(cells).mean(axis=2, keepdims=True) + _TINY)
+        levels = np.sqrt(squares(cells).mean(axis=2, keepdims=True) + _TINY)
         directions = cells / levels
 
         shapes = _RETAINED * np.stack([one.shape for one in known])
@@ -93,8 +93,8 @@ class Mixture:
     def _direct_scores(self, directions: Array, paths: Array) -> Array:
         """(P + 1, F, T) log-likelihoods by the direct paths alone, which nothing learned sways."""
         cells, paths = directions @ self._whitener, paths.swapaxes(0, 1) @ self._whitener
-        lengths = _squares(paths).sum(axis=2)[..., None] * _squares(cells).sum(axis=2)[:, None]
-        fits = _squares(paths.conj() @ cells.swapaxes(1, 2)) / (lengths + _TINY)
+        lengths = squares(paths).sum(axis=2)[..., None] * squares(cells).sum(axis=2)[:, None]
+        fits = squares(paths.conj() @ cells.swapaxes(1, 2)) / (lengths + _TINY)
         scores = -len(self._mics) * np.log1p(-fits.swapaxes(0, 1) / (1 + _SPREAD))
         scores += float(np.log(_SPREAD / (1 + _SPREAD)))
         return np.concatenate([scores, _SCEPTICISM * scores.max(axis=0, keepdims=True).clip(0)])
@@ -113,7 +113,7 @@ def _at(path: Array, lesson: Lesson | None) -> Lesson:
     if lesson is None or lesson.path is None:
         nothing = np.zeros((*path.shape, path.shape[1]), np.complex64)
         return Lesson(nothing, nothing, path)
-    likeness = _squares((path * lesson.path.conj()).mean(axis=1))
+    likeness = squares((path * lesson.path.conj()).mean(axis=1))
     if likeness.mean() > _MOVED:
         return lesson
     kept = likeness[:, None, None] ** 4
@@ -130,7 +130,3 @@ def _masks(scores: Array) -> Array:
         shares = masks.mean(axis=1, keepdims=True) + 0.01
     masks = likelihoods * (uniform_filter1d(masks, _NEIGHBOURS, axis=1) + 0.3 * shares) ** 2
     return np.maximum(masks / masks.sum(axis=0), 1e-8)  # denormal numbers are slow
-
-
-def _squares(values: Array) -> Array:
-    return values.real**2 + values.imag**2

@@ -14,10 +14,11 @@ from cmfuot_ros.acoustics.layout import Layout
 from cmfuot_ros.acoustics.windows import AudioBlock
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.listening.beams import Beams
 from cmfuot_ros.listening.hermitian import solve
 from cmfuot_ros.listening.mixture import Lessons, Mixture, steer
 from cmfuot_ros.listening.places import Places, Target
-from cmfuot_ros.listening.steps import Step, Stepper, chosen_mics, dead_mics
+from cmfuot_ros.listening.steps import FOR_MASKS, Step, Stepper, chosen_mics, dead_mics
 from cmfuot_ros.settings import Settings
 
 _LEAD = 0.5  # a sound can begin this long before the first window that it is heard in (s)
@@ -89,8 +90,8 @@ class Separator:
         self._dropped: set[int] = set()  # microphones, by the covariance
         self._dead: dict[int, int] = {}  # and by us, with the step
         self._healthy: set[int] = set()
-        self._mics: tuple[int, ...] = ()
-        self._mixture: Mixture | None = None
+        self._mics: list[int] = []
+        self._filters: tuple[Mixture, Beams] | None = None
 
     @property
     def ids(self) -> list[int]:
@@ -139,7 +140,7 @@ class Separator:
                 pieces += self._advance(step, left if left <= stepper.length else None)
                 left -= stepper.length
         self._voices, self._past, self._lessons = {}, deque(), {}
-        self._stepper, self._mixture, self._healthy, self._mics = None, None, set(), ()
+        self._stepper, self._healthy, self._mics = None, set(), []
         return pieces
 
     def _advance(self, step: Step, final: int | None = None) -> Iterator[Piece]:
@@ -197,7 +198,7 @@ class Separator:
         return pasts[first:]
 
     def _choose_mics(self) -> bool:
-        """Whether they have changed."""
+        """Whether those of the mixture have changed."""
         now, everyone = self._past[-1], set(range(len(self._array.channels)))
         self._dead = {k: at for k, at in self._dead.items() if now.number - at < _RECOVERY}
         if self.settings.array.drop_bad_channels:
@@ -205,30 +206,29 @@ class Separator:
         healthy = everyone - self._dropped - self._dead.keys() or everyone
         if healthy == self._healthy:
             return False
-        self._healthy, before = healthy, self._mics
-        if len(before) == len(mics := chosen_mics(self._array.positions, healthy)):
-            mics = before if healthy.issuperset(before) else mics
-        self._mics, self._mixture = mics, self._mixture if mics == before else None
-        return mics != before
+        self._healthy, before = healthy, self._mics[:FOR_MASKS]
+        first = before if healthy.issuperset(before) else []  # what is learned holds for them alone
+        self._mics, self._filters = chosen_mics(self._array.positions, healthy, first), None
+        return self._mics[:FOR_MASKS] != before
 
     def _separate(self, step: Step) -> dict[int, Array]:
         """Each place's spectra (F, T)."""
         assert self._stepper
         frequencies, points = self._stepper.frequencies, self._places.points
         wavenumbers = 2 * np.pi * frequencies / self.settings.speed
-        mics = self._array.positions[list(self._mics)]
-        if self._mixture is None:
-            learned = frequencies <= max(_SPEECH, self.settings.band[1])
-            self._mixture = Mixture(mics, wavenumbers[learned])
-        cells = self._stepper.spectra(step.samples[:, self._mics])
-        top = self._mixture.bins
-        sounds, masks, self._lessons = self._mixture.separate(cells[:top], points, self._lessons)
+        mics = self._array.positions[self._mics]
+        if self._filters is None:
+            learned = wavenumbers[frequencies <= max(_SPEECH, self.settings.band[1])]
+            self._filters = Mixture(mics[:FOR_MASKS], learned), Beams(mics, wavenumbers)
+        (mixture, beams), cells = self._filters, self._stepper.spectra(step.samples[:, self._mics])
+        top, paths = mixture.bins, steer(mics, np.array(list(points.values())), wavenumbers)
+        few = np.ascontiguousarray(cells[:top, :, :FOR_MASKS])
+        sounds, masks, self._lessons = mixture.separate(few, points, self._lessons)
         if top < len(cells):  # above it a plain beam serves, opened as far as the octave below is
-            paths = steer(mics, np.array(list(points.values())), wavenumbers[top:])
-            beams = (cells[top:] @ paths.conj()[..., None])[..., 0] * paths[..., :1] / len(mics)
-            gains = np.sqrt(masks[:, top // 2 :].mean(axis=1, keepdims=True))
-            sounds = np.concatenate([sounds, beams * gains], axis=1)
-        return dict(zip(points, sounds, strict=True))
+            plain = (cells[top:] @ paths[:, top:, :, None].conj())[..., 0] * paths[:, top:, :1]
+            gains = np.sqrt(masks[:, top // 2 :].mean(axis=1, keepdims=True)) / len(mics)
+            sounds = np.concatenate([sounds, plain * gains], axis=1)
+        return dict(zip(points, beams.mend(sounds, cells, paths), strict=True))
 
     def _piece(
         self, number: int, past: _Past, spectra: Array, last: bool, final: int | None

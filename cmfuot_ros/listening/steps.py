@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,8 @@ from cmfuot_ros.base.stamps import SECOND
 
 _HOP = 0.032  # half a frame, which is long enough to hold a room's early echoes (s)
 _FRAMES = 4  # in a step, so the delay is at most five hops
-_MOST_MICS = 8  # more take longer to learn than they gain, and cost their cube
+FOR_MASKS = 8  # microphones; more take longer to learn than they gain, and cost their cube
+_MOST_MICS = 64  # for the beams, which then turn a room down by 18 dB
 _REACH = 1.5  # from the middle microphone, so that sound crosses them in a part of a frame (m)
 _DEAD = 1e-5  # of the median channel's power, for 8 ms: no sound field does that
 _EXACT = SECOND // 1000  # stamps that follow the samples this well show each lost block
@@ -105,15 +106,14 @@ def dead_mics(samples: Array) -> list[int]:
     return np.flatnonzero((powers < _DEAD * usual).any(axis=0)).tolist()
 
 
-def chosen_mics(mics: Array, healthy: Collection[int]) -> tuple[int, ...]:
-    """The middle one of the healthy, and then those that lie furthest from each other."""
+def chosen_mics(mics: Array, healthy: Collection[int], first: Sequence[int] = ()) -> list[int]:
+    """The `first`, or the middle one, and then those that lie furthest from each other."""
     pool = np.array(sorted(healthy))
     distances = cdist(mics[pool], mics[pool])
-    chosen = [int(distances.sum(axis=1).round(6).argmin())]
-    count = min(_MOST_MICS, len(pool))
-    near = distances[chosen[0]] <= max(_REACH, np.sort(distances[chosen[0]])[count - 1])
-    while len(chosen) < count:
+    chosen = np.searchsorted(pool, first).tolist() or [distances.sum(axis=1).round(6).argmin()]
+    near = distances[chosen[0]] <= max(_REACH, np.sort(distances[chosen[0]])[:FOR_MASKS][-1])
+    while len(chosen) < min(_MOST_MICS, near.sum()):
         room = np.where(near, distances[chosen].min(axis=0).round(6), -1)
         room[chosen] = -1
         chosen.append(int(room.argmax()))
-    return tuple(pool[chosen].tolist())
+    return pool[chosen].tolist()

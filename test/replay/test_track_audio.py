@@ -48,7 +48,7 @@ def check(folder, run, start):
         alone = duet()[0][np.linalg.norm(PAIR - source["position"], axis=1).argmin()]
         assert track["start"] == pytest.approx(start, abs=1e-6)
         assert (rate, samples.shape, track["label"]) == (RATE, (len(alone),), source["label"])
-        assert np.corrcoef(samples, alone.T)[0, 1:].max() > 0.6
+        assert np.var(alone.T - samples, axis=1).min() < 0.1 * alone.var()
 
 
 def test_a_bag_gives_each_tracks_sound_wherever_the_array_is_mounted(studio, tmp_path):
