@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.19)
 project(cmfuot_ros)
 
 option(INSTALL_PYTHON "Install the Python code. Off where pip has installed it as editable." ON)
+option(COMPILE_KERNELS "Compile the numba kernels on installing, and not at the first start." ON)
 
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
@@ -40,6 +41,18 @@ foreach(node covariance detector fusion separator simulator)
 endforeach()
 if(INSTALL_PYTHON)
   install_executable(cmfuot cmfuot_ros.cli.main "" bin)
+endif()
+
+# numba caches beside the installed code, for this processor. Once that is done, this only loads.
+if(INSTALL_PYTHON AND COMPILE_KERNELS AND NOT CMAKE_CROSSCOMPILING)
+  install(CODE "
+    message(STATUS \"Compiling the kernels\")
+    execute_process(COMMAND \"${Python3_EXECUTABLE}\" -m cmfuot_ros compile
+      WORKING_DIRECTORY \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_dir}\"
+      RESULT_VARIABLE failed)
+    if(failed)
+      message(WARNING \"The kernels are not compiled: run `cmfuot compile` before the first start\")
+    endif()")
 endif()
 
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)

@@ -66,7 +66,7 @@ $(VENV)/.package: CMakeLists.txt package.xml $(wildcard msg/* config/* launch/*.
 
 $(VENV)/.kernels: $(shell grep -rl '^@kernel' cmfuot_ros --include='*.py') | $(LIBRARIES)
 	@echo "Compiling the kernels. This takes up to a minute."
-	@$(VENV)/bin/python -c "from cmfuot_ros.fusion.localizer import warm_up; warm_up()"
+	@$(VENV)/bin/python -m cmfuot_ros compile
 	@touch $@
 
 $(VENV)/.demo-messages: $(INTERFACES) | $(LIBRARIES)

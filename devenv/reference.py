@@ -211,7 +211,8 @@ def _commands() -> Iterator[str]:
         import_module(f"cmfuot_ros.cli.{name}").add_arguments(parser)
         rows = ([f"`{_usage(one)}`", (one.help or "") % vars(one)] for one in parser._actions)
         yield f"### cmfuot {name}\n\n{summary}"
-        yield _table(["Argument", "Meaning"], rows)
+        if parser._actions:
+            yield _table(["Argument", "Meaning"], rows)
 
 
 def _usage(action: argparse.Action) -> str:

@@ -148,3 +148,8 @@ def _evidence(window: Window) -> tuple[Array, Array, Array, int]:
         np.ones(loud.sum()),
         covariance.snapshots * int(loud.sum()),
     )
+
+
+def warm_up() -> None:
+    """Compile or load the kernel for single-precision matrices, which no solver gives it."""
+    beam_powers(np.zeros((1, 3)), np.ones((1, 3)), np.ones(1), np.ones((1, 1, 1), np.complex64))

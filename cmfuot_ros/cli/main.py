@@ -24,6 +24,7 @@ COMMANDS = {
     "check": "Say what is wrong with a scene, a bag or a running system.",
     "calibrate": "Find each camera's pose from a walk with one source.",
     "demo": "Run the nodes on a simulated scene.",
+    "compile": "Compile the kernels now, so that no first start waits for that.",
 }
 
 

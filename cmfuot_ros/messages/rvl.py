@@ -29,6 +29,11 @@ def decode_rvl(data: Array) -> Array:
     return image.reshape(height, width)
 
 
+def warm_up() -> None:
+    """Compile or load the kernel."""
+    _fill(np.zeros(1, np.uint16), np.zeros(1, np.int64))
+
+
 @kernel
 def _fill(image: Array, words: Array) -> bool:
     """Whether the words held all of the flat image."""

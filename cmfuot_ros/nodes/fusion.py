@@ -8,6 +8,7 @@ from typing import Any
 
 from cmfuot_ros.acoustics.recording import Background
 from cmfuot_ros.base.findings import Finding
+from cmfuot_ros.calibration import sighted_beams
 from cmfuot_ros.files.audio import read_blocks
 from cmfuot_ros.files.geometry import load_array
 from cmfuot_ros.fusion.frames import Frame
@@ -57,8 +58,9 @@ class FusionNode(BaseNode):
         cameras = [CameraInputs(self, one, self._pipeline, self._arrival) for one in self._overlays]
         inputs: list[Any] = [*self._inputs(), *cameras, *self._overlays.values()]
         inputs += range_inputs(self, self._pipeline, self._arrival)
-        self.get_logger().info("Loading the kernels. The first start compiles them, for a minute.")
+        self.get_logger().info("Loading the kernels. Unless they were built, that takes a minute.")
         warm_up()
+        sighted_beams.warm_up()
         self.follow(*(one.follow for one in inputs))
         self.every(0.1, "fit", self._arrival)  # a wait also ends when nothing more comes
 

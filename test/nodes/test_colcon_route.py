@@ -37,10 +37,9 @@ assert numpy.__version__.startswith("1.") and "/install/" in cmfuot_ros.msg.__fi
 assert numba.njit(lambda x: x + 1)(1) == 2
 END
 """
-# The kernels would take a minute to compile again. As plain Python, they can do a small search.
 START = """
 source install/setup.sh
-NUMBA_DISABLE_JIT=1 exec install/cmfuot_ros/lib/cmfuot_ros/$0 --ros-args -r __ns:=/cmfuot \\
+exec install/cmfuot_ros/lib/cmfuot_ros/$0 --ros-args -r __ns:=/cmfuot \\
   --params-file "$1"
 """
 SMALL = """
@@ -103,6 +102,11 @@ def test_the_manuals_commands_give_nodes_that_run_beside_the_systems_coverage(ri
     )
     assert done.returncode == 0, done.stdout[-6000:]
 
+    def kernels():
+        return {file: file.stat().st_mtime_ns for file in workspace.rglob("*.nb[ci]")}
+
+    built = kernels()
+    assert any(workspace / "install" in file.parents for file in built)
     soundfile.write(
         tmp_path / "sound.wav", np.random.default_rng(0).normal(0, 0.1, (16000, 6)), 16000
     )
@@ -113,3 +117,4 @@ def test_the_manuals_commands_give_nodes_that_run_beside_the_systems_coverage(ri
         rig.processes.running[node] = subprocess.Popen(command, cwd=workspace, env=env)
     rig.says("detector", "image", "waiting")
     rig.wait(lambda: sources)
+    assert kernels() == built, "a node compiled what the build had left out"
