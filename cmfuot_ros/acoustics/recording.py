@@ -1,5 +1,6 @@
 """Covariances of whole recordings, in memory that does not grow with their length."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
@@ -23,8 +24,7 @@ from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.settings import Settings
 
 _FEW_FRAMES = 20
-_MOMENT = 0.5  # s: a word or two, in which few people talk at once
-_OVERLAP = 2  # moments that hold each instant, so that none of a turn's onsets is lost at an edge
+_MOMENT = 2.0  # s: a sentence, which holds onsets enough of each who talks, and fits in memory
 _BATCH = 64  # frames to a matrix product
 
 
@@ -53,8 +53,11 @@ def through_time(
     window: Window, blocks: Callable[[], Iterable[AudioBlock]], array: MicArray, settings: Settings
 ) -> Window:
     """The `whole_window` of a recording, with its moments, which are read anew when asked for."""
+    # They overlap by half or more, and the last ends with the recording.
     duration = min(_MOMENT, window.duration)
-    short = replace(settings.window, duration=duration, rate=_OVERLAP / duration)
+    steps = math.ceil(2 * (window.duration - duration) / duration)
+    rate = steps / (window.duration - duration) * (1 + 1e-6) if steps else 2 / duration
+    short = replace(settings.window, duration=duration, rate=rate)
 
     def moments() -> Iterator[Window]:
         stream = CovarianceStream(array, replace(settings, window=short))

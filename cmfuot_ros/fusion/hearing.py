@@ -22,6 +22,7 @@ from cmfuot_ros.fusion.results import Plan
 from cmfuot_ros.fusion.space.search_space import SearchSpace
 
 _SPARE = 4  # sounds fitted beyond those wanted, since echoes and outside noise are not reported
+_IN_LULLS = 3.0  # times the evidence: a lull still rings with the last sound, which is not steady
 _LULL_SHARE = 0.1  # of the lulls' power; with less, a sound is the last echo of a sudden one
 _LOUD = MOST_ONSETS // 2  # onsets; noise makes a few dozen
 
@@ -51,7 +52,10 @@ class Ear(NamedTuple):
     def hear(self, covariance: Covariance, onsets: Onsets | None = None) -> Heard:
         """CMF finds what is steady, in the lulls if there are any. The onsets give the rest."""
         lulls = onsets.steady if onsets else None
-        steady = self._steady(lulls.covariance if lulls else covariance)
+        if lulls:
+            steady = self._replace(threshold=_IN_LULLS * self.threshold)._steady(lulls.covariance)
+        else:
+            steady = self._steady(covariance)
         if lulls and steady.fit is not None:
             pairs = zip(steady.sounds, steady.fit.shares, strict=True)
             steady = Heard([sound for sound, share in pairs if share > _LULL_SHARE], steady.plans)

@@ -56,7 +56,7 @@ def _pooled(mics: Array, found: list[list[Sound]]) -> tuple[list[Sound], list[So
         return [], []
     sizes = np.array([len(some) for some in found])
     clearest = np.repeat(np.cumsum(sizes) - sizes, sizes)  # of each sound's moment
-    owners, pooled = _clusters(mics, sounds)
+    owners, pooled = _clusters(mics, sounds, clearest)
     counts = np.bincount(owners)
     places = np.array([sound.x for sound in pooled])
     real, leading = [], []
@@ -64,15 +64,18 @@ def _pooled(mics: Array, found: list[list[Sound]]) -> tuple[list[Sound], list[So
         own = owners == index
         beside = phase_gaps(mics, sound.x[None], places, sound.wavenumber)[0] < _BESIDE
         rival = max(np.median(counts[owners[clearest[own]]]), counts[beside].max() / 2)
-        if counts[index] >= _OFTEN * rival and (counts[index] > 1 or sound.margin > 2):
+        if counts[index] >= _OFTEN * rival:
             real.append(sound)
             if not sound.needs_object and (owners[clearest[own]] == index).any():
                 leading.append(sound)
     return real, leading
 
 
-def _clusters(mics: Array, sounds: list[Sound]) -> tuple[Array, list[Sound]]:
-    """Each sound's cluster, and each cluster as one sound. They grow about the clearest."""
+def _clusters(mics: Array, sounds: list[Sound], moments: Array) -> tuple[Array, list[Sound]]:
+    """Each sound's cluster, and each cluster as one sound.
+
+    They grow about the clearest, and take one sound from each of the `moments` (S,).
+    """
     x, margins = np.array([sound.x for sound in sounds]), np.array([s.margin for s in sounds])
     owners = np.full(len(sounds), -1)
     pooled: list[Sound] = []
@@ -81,13 +84,15 @@ def _clusters(mics: Array, sounds: list[Sound]) -> tuple[Array, list[Sound]]:
             continue
         centre, wavenumber = x[seed], sounds[seed].wavenumber
         for _ in range(3):  # a mean shift, in direction and inverse range
-            near = (owners < 0) & (phase_gaps(mics, centre[None], x, wavenumber)[0] < SAME)
-            near[seed] = True
+            gaps = np.where(owners < 0, phase_gaps(mics, centre[None], x, wavenumber)[0], np.inf)
+            gaps[seed] = 0
+            near = np.argsort(gaps)[: (gaps < SAME).sum()]
+            near = near[np.unique(moments[near], return_index=True)[1]]
             nearness = margins[near] / np.linalg.norm(x[near], axis=1)
             direction = nearness @ x[near]
             centre = direction / np.linalg.norm(direction) * margins[near].sum() / nearness.sum()
         owners[near] = len(pooled)
-        members = [sounds[index] for index in np.flatnonzero(near).tolist()]
+        members = [sounds[index] for index in near.tolist()]
         sure = sum(not member.needs_object for member in members)
         # The room's errors are the same in every moment, so they stay those of the clearest.
         pooled.append(replace(sounds[seed], x=centre, needs_object=sure < _OFTEN * len(members)))

@@ -19,6 +19,9 @@ _NEEDED = 1.5  # log-likelihood: about what one clear event gives, and noise's o
 _UNREFINED = 0.3  # the share of that which a source must have while it is still on its cell
 # How much of its score an event loses at its source: as a rule, and beside a loud early echo.
 _USUAL_BIAS, _WORST_BIAS = 0.08, 0.35
+_SPILL = 0.01  # of a source's evidence goes to its early echoes, which gather as weak sources do
+_PLUMB = np.radians(6)  # twice the error of a weak sound's azimuth
+_REFLECTED = 0.25  # the most evidence that an echo gets beside its source, which comes first
 _ALIKE, _TWINS = 0.3, 0.12  # phase gaps (rad): of one source's cells, and of its refined copies
 _LEAST_EVENTS = 0.05  # in the plan's cluster; its toll leaves a weak source only a part of them
 # A sound's errors, if half of its onsets' power is not direct.
@@ -74,7 +77,11 @@ def _gaps(events: Events, points: Array) -> Array:
 def _sounds(mixture: Mixture, events: Events, aperture: Aperture, needed: float) -> list[Sound]:
     if not len(mixture.x):
         return []
-    _, sure = pruned(replace(mixture, bias=_WORST_BIAS), needed)
+    evidence = mixture.evidence
+    margins = evidence / (needed + _SPILL * (evidence.sum() - evidence))
+    sure = np.zeros(len(margins), bool)
+    sure[pruned(replace(mixture, bias=_WORST_BIAS), needed)[1]] = True
+    sure &= ~_over_or_under(mixture.x, evidence)
     matches, squares = events.matches(mixture.x).astype(float), events.wavenumbers[events.bins] ** 2
     weights = (mixture.shares[:, :-1] * events.worths[:, None])[events.owners] * matches**2 + 1e-12
     counts = weights.sum(axis=0)
@@ -89,9 +96,17 @@ def _sounds(mixture: Mixture, events: Events, aperture: Aperture, needed: float)
             mixture.x[s],
             float(sigmas[s]),
             float(wavenumbers[s]),
-            float(mixture.evidence[s] / needed),
+            float(margins[s]),
             stretch=float(stretches[s]),
-            needs_object=s not in sure,
+            needs_object=not sure[s],
+            echo=bool(margins[s] < 1),
         )
-        for s in np.argsort(-mixture.evidence).tolist()
+        for s in np.argsort(-evidence).tolist()
     ]
+
+
+def _over_or_under(x: Array, evidence: Array) -> Array:
+    """(S,) whether each has the azimuth of a far clearer one, as echoes of floor and ceiling do."""
+    azimuths = x[:, 0] + 1j * x[:, 1]
+    in_line = np.abs(np.angle(azimuths[:, None] * azimuths.conj())) < _PLUMB
+    return (in_line & (evidence[:, None] < _REFLECTED * evidence)).any(axis=1)
