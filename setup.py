@@ -50,9 +50,10 @@ setup(
         # Plain ultralytics would install a second OpenCV over ours.
         "yolo": ["torch>=2.6", "ultralytics-opencv-headless>=8.4.190"],
         "huggingface": ["timm", "torch", "transformers>=4.40"],
+        "speech": ["torch", "transformers>=4.40"],  # examples/who_said_what.py
         "soundcard": ["sounddevice>=0.4"],
         "batch": ["dask[distributed]>=2024.1", "locket>=1"],
-        "benchmarks": ["acoular", "pot", "psutil", "pyroomacoustics"],
+        "benchmarks": ["acoular", "jiwer", "pot", "psutil", "pyroomacoustics"],
         "test": [
             "cmfuot_ros[batch,benchmarks,soundcard]",
             "hypothesis",

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from cmfuot_ros.bags.ledger import Ledger
     from cmfuot_ros.pipeline.listener import Listener
     from cmfuot_ros.replay.run import Replay
+    from cmfuot_ros.views.report import Report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -87,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
         files.enter_context(all_or_none())
         table = files.enter_context(CsvWriter(args.csv)) if args.csv else None
         report = files.enter_context(Report(args.report)) if args.report else None
-        listener = _listener(args, replay, files)
+        listener = _listener(args, replay, files, report)
         bar = files.enter_context(progress_bar(replay))
         for frame in replay.frames(listener, bar.update):
             summary.add(frame)
@@ -109,7 +110,9 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _listener(args: argparse.Namespace, replay: Replay, files: ExitStack) -> Listener | None:
+def _listener(
+    args: argparse.Namespace, replay: Replay, files: ExitStack, report: Report | None
+) -> Listener | None:
     """What writes the outputs that need more than results."""
     from cmfuot_ros.pipeline.listener import Listeners
 
@@ -126,7 +129,7 @@ def _listener(args: argparse.Namespace, replay: Replay, files: ExitStack) -> Lis
     if args.audio:
         from cmfuot_ros.replay.track_audio import separating
 
-        listeners.members.append(files.enter_context(separating(args.audio, replay)))
+        listeners.members.append(files.enter_context(separating(args.audio, replay, report)))
     return listeners if listeners.members else None
 
 

@@ -14,11 +14,13 @@ from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.listening.separator import Piece, Separator, Target
 from cmfuot_ros.pipeline.listener import Listener
 from cmfuot_ros.pipeline.transforms import MissingTransform, Transforms
+from cmfuot_ros.replay.clips import clips
 from cmfuot_ros.replay.run import Replay
+from cmfuot_ros.views.report import Report
 
 
 @contextmanager
-def separating(path: Path, replay: Replay) -> Iterator[TrackAudio]:
+def separating(path: Path, replay: Replay, report: Report | None = None) -> Iterator[TrackAudio]:
     """A listener to `replay` that fills a new folder, which is whole however the block ends."""
     if replay.array is None:
         raise InputError(
@@ -32,6 +34,8 @@ def separating(path: Path, replay: Replay) -> Iterator[TrackAudio]:
         listener.finish()
     finally:
         listener.folder.close()
+    if report:
+        report.add_clips(clips(listener.folder.tracks.values()), len(listener.folder.tracks))
 
 
 class TrackAudio(Listener):

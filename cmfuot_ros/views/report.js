@@ -245,6 +245,21 @@ function play(index, due = performance.now()) {
   byId("play").textContent = "Pause";
 }
 
+// One track plays at a time, and the page follows it.
+function addClip({ id, label, time, whole, url }) {
+  const name = `#${id} ${label}`.trim();
+  const audio = Object.assign(made("audio"), { controls: true, src: url, ariaLabel: name });
+  audio.onplay = () => {
+    pause();
+    for (const other of document.querySelectorAll("audio")) if (other !== audio) other.pause();
+  };
+  audio.ontimeupdate = () => show(nearest(moments, time + audio.currentTime));
+  const caption = `${name}, from ${Math.max(time, 0).toFixed(1)} s${whole ? "" : ", cut short"}`;
+  const player = made("div", caption, audio);
+  player.style.color = trackColour(id);
+  byId("clips").append(player);
+}
+
 function steer(turn, tilt, zoom = 1) {
   viewer.turn -= turn;
   viewer.tilt = clamp(viewer.tilt + tilt, -Math.PI / 2, Math.PI / 2);
@@ -307,6 +322,9 @@ if (moments.length) {
   fillTable("track-heading", "tracks", summary.tracks.map(idFirst));
   byId("track-note").textContent =
     summary.tracks.length > 1 ? `Each source when it was placed best. ${summary.omission}` : "No sources.";
+  summary.clips.forEach(addClip);
+  byId("sounds").hidden = summary.clips.length === 0;
+  if (summary.unplayed) byId("clip-note").append(` ${summary.unplayed} shorter ones are only in the folder.`);
   fillKey("map-key", `-${summary.mapDepth} dB`, "peak");
   fillKey("level-key", summary.levels[0], `${summary.levels[1]} ${summary.unit}`);
   listen();

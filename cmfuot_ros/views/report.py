@@ -7,7 +7,7 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 from string import Template
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -31,6 +31,16 @@ _MOST_PICTURES = 40
 _PICTURE_WIDTH = 960
 
 
+class Clip(NamedTuple):
+    """A track's own sound."""
+
+    id: int
+    label: str | None
+    stamp: int  # of its start
+    mp3: bytes
+    whole: bool
+
+
 class Report:
     """Gathers frames, and writes the page when the block ends.
 
@@ -45,6 +55,7 @@ class Report:
         self._pictures: dict[int, dict[str, Any]] = {}  # by their stretch of time
         self._picture_stride = self._stride = 1
         self._tracks = Summary()
+        self._sounds: dict[str, Any] = {"clips": [], "unplayed": 0}
         self._about: dict[str, Any] = {}
         self._run: dict[str, Any] = {"name": "", "settings": [], "defaults": [], "warnings": []}
 
@@ -71,6 +82,20 @@ class Report:
         if frame.views:
             self._keep_picture(frame, time, image)
         self._count += 1
+
+    def add_clips(self, clips: Iterable[Clip], tracks: int) -> None:
+        """Take the sounds of some of this many tracks, after the frames."""
+        players = [
+            {
+                "id": int(clip.id),
+                "label": printable(clip.label or ""),
+                "time": (clip.stamp - self._start) / SECOND,
+                "whole": clip.whole,
+                "url": "data:audio/mpeg;base64," + base64.b64encode(clip.mp3).decode(),
+            }
+            for clip in sorted(clips, key=lambda clip: clip.id)
+        ]
+        self._sounds = {"clips": players, "unplayed": tracks - len(players)}
 
     def describe(self, name: str | Path, settings: Settings, findings: Iterable[Finding]) -> None:
         """Take the input's name, its settings and the findings of the whole run."""
@@ -105,7 +130,7 @@ class Report:
             self._pictures[stretch] = {"time": time, "worth": worth, "url": _picture(frame, image)}
 
     def _page(self) -> str:
-        summary = self._about | self._run
+        summary = self._about | self._run | self._sounds
         summary |= {"windows": self._count, "pictures": [*self._pictures.values()]}
         if self._count:
             summary |= {"tracks": self._tracks.rows(), "omission": self._tracks.omission}

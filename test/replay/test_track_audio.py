@@ -94,3 +94,11 @@ def test_a_folder_that_exists_is_left_alone(studio, tmp_path):
     (tmp_path / "out").mkdir()
     studio.replay(standard_messages(), None, "--audio", tmp_path / "out").refused("exists already")
     assert (tmp_path / "out").is_dir()
+
+
+def test_a_report_holds_sound_only_when_audio_is_asked_for(studio, tmp_path):
+    messages, page = mounts() + audio(duet()[1][:RATE]), tmp_path / "report.html"
+    assert studio.replay(messages, None, "--report", page).sources
+    assert "data:audio" not in page.read_text()
+    assert studio.replay(messages, None, "--report", page, "--audio", tmp_path / "out").sources
+    assert page.read_text().count("data:audio") == len(list((tmp_path / "out").glob("*.wav"))) > 1

@@ -7,11 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import soundfile
 from frames import STAMP, frame_of, source, unranged, unseen
 
 from cmfuot_ros import Rays
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.stamps import SECOND
+from cmfuot_ros.files.track_audio import TrackFile
+from cmfuot_ros.replay.clips import clips
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.views.report import Report
 
@@ -171,3 +174,22 @@ def test_a_long_recording_is_thinned_without_losing_a_clap(tmp_path):
     assert [moment["time"] for moment in moments if moment["sources"]] == [77.7]
     assert 77.7 in [picture["time"] for picture in summary["pictures"]]
     assert moments[-1]["time"] > 249
+
+
+def test_a_tracks_sound_plays_and_the_page_follows_it(browser, tmp_path):
+    from selenium.webdriver.support.ui import WebDriverWait
+
+    soundfile.write(tmp_path / "7.wav", 0.01 * np.sin(np.arange(8000) / 5), 16000)
+    track = TrackFile(7, tmp_path / "7.wav", STAMP + SECOND, 16000, MARKUP, 8000)
+    with Report(tmp_path / "report.html") as report:
+        frame = frame_of(source(), views=())
+        for index in range(20):
+            report.add(replace(frame, stamp=STAMP + index * SECOND // 10))
+        report.add_clips(clips([track]), 3)
+    browser.get((tmp_path / "report.html").as_uri())
+    section = browser.find_element("id", "sounds")
+    assert f"#7 {MARKUP}, from 1.0 s" in section.text and "2 shorter ones" in section.text
+    section.click()  # a browser plays nothing before that
+    browser.execute_script("document.querySelector('audio').play()")
+    WebDriverWait(browser, 60).until(lambda _: browser.find_element("id", "time").text == "1.50 s")
+    assert browser.get_log("browser") == []
