@@ -4,9 +4,13 @@
 # That of the covariance: the same frame_id and the same stamp.
 std_msgs/Header header
 
-# The N cells, at most 768: each one's time from the stamp (ms) and frequency (Hz); its power at the
-# mean microphone, in the covariance's unit (0.01 dB); and how far that stands over the noise and
-# the echoes of what came before (0.25 dB).
+# The cells are at most 768 onsets, and then so many others, at most 512, that are sampled from all
+# over the window. With those, the steering follows what moves.
+uint16 sampled
+
+# The N cells: each one's time from the stamp (ms) and frequency (Hz); its power at the mean
+# microphone, in the covariance's unit (0.01 dB); and how far that stands over the noise and, for an
+# onset, the echoes of what came before (0.25 dB).
 int16[] times
 float32[] frequencies
 int16[] levels

@@ -10,6 +10,7 @@ from cmfuot_ros.acoustics.covariance import unchecked
 from cmfuot_ros.acoustics.diffuse import equalisers, whiteners
 from cmfuot_ros.acoustics.layout import Layout
 from cmfuot_ros.acoustics.lulls import Lulls, find_lulls, is_steady
+from cmfuot_ros.acoustics.sampling import sampled_cells
 from cmfuot_ros.acoustics.stft import Frames, cross_spectra
 from cmfuot_ros.acoustics.windows import MOST_ONSETS, Onsets, Window
 from cmfuot_ros.base.arrays import Array
@@ -59,20 +60,26 @@ class OnsetFinder:
         white, powers, moments = self._totals[slots].astype(float).swapaxes(0, 1)
         start = len(slots) - self._length
         lulls = find_lulls(white)
-        frames, bins, rises = self._cells(white, lulls, start)
-        vectors = self._spectra[slots[frames], bins][:, used] * layout.gains[used]
         steady = None
         if not is_steady(powers[start:], lulls.surges[start:]):
             steady = self._steady(window, lulls, slots[start:], powers[start:], moments[start:])
-        onsets = Onsets(
-            (frames - start - (self._length - 1) / 2) * self._step,
-            self._numbers[bins] * layout.spacing,
-            powers[frames, bins],
-            rises,
-            vectors / np.linalg.norm(vectors, axis=1, keepdims=True),
-            steady,
-        )
-        return replace(window, onsets=onsets)
+
+        def gathered(frames: Array, bins: Array, rises: Array) -> Onsets:
+            vectors = self._spectra[slots[frames], bins][:, used] * layout.gains[used]
+            return Onsets(
+                (frames - start - (self._length - 1) / 2) * self._step,
+                self._numbers[bins] * layout.spacing,
+                powers[frames, bins],
+                rises,
+                vectors / np.linalg.norm(vectors, axis=1, keepdims=True),
+                None,
+            )
+
+        sudden, free = self._cells(white, lulls, start), (powers > 0) & self._inside
+        free[sudden[:2]] = False
+        frames, *rest = sampled_cells(white[start:], lulls.floors, free[start:], len(used))
+        sampled = gathered(frames + start, *rest)
+        return replace(window, onsets=replace(gathered(*sudden), steady=steady, sampled=sampled))
 
     def _use(self, used: Array, gains: Array) -> None:
         """Listen to these microphones from now on, and equalise them by these gains."""

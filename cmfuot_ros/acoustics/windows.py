@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.base.arrays import Array
 
 MOST_ONSETS = 768  # cells in a window, which bounds a message and the time to solve it
+MOST_SAMPLED = 512  # the same for the cells that are sampled beside them
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,12 @@ class Onsets:
     rises: Array  # (N,) each power over that of the noise and the echoes
     vectors: Array  # (N, K) complex, of unit length
     steady: Window | None  # the lulls between the onsets; None if the sound is steady throughout
+    sampled: Onsets | None = None  # other cells, from all over the window, which show what moves
+
+    def only(self, kept: Array | slice) -> Onsets:
+        """With just these of its own cells."""
+        names = "times", "frequencies", "powers", "rises", "vectors"
+        return replace(self, **{name: getattr(self, name)[kept] for name in names})
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,7 @@ class OutputBag(Listener):
         self._write(_topic("", "covariance"), COVARIANCE_TYPE, now, encode_window(window))
 
     def add_onsets(self, msg: Any, now: int) -> None:
-        cells = ("times", "frequencies", "levels", "rises", "real", "imag")
+        cells = ("sampled", "times", "frequencies", "levels", "rises", "real", "imag")
         fields = {name: getattr(msg, name) for name in cells} | {
             "header": header(stamp_of(msg.header.stamp), msg.header.frame_id),
             "steady": [encode_window(decode_window(one)) for one in msg.steady],

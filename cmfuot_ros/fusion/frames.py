@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from cmfuot_ros.acoustics.windows import Window
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.fusion.motion.courses import Course
 from cmfuot_ros.fusion.results import Plan
 from cmfuot_ros.fusion.space.grid import Grid
 from cmfuot_ros.vision.detections import View
@@ -26,6 +27,7 @@ class SoundSource:
     detection: int | None  # among the frame's detections, camera after camera; None if unseen
     detection_id: str
     range_observed: bool
+    course: Course | None = None  # as it was heard, if the steering followed it
 
     @property
     def seen(self) -> bool:

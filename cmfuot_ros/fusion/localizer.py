@@ -20,6 +20,9 @@ from cmfuot_ros.fusion.criteria.printed_objective import Objective, minimise
 from cmfuot_ros.fusion.criteria.printed_plan import printed_plan
 from cmfuot_ros.fusion.criteria.scaled_bins import bin_powers, most_bins
 from cmfuot_ros.fusion.hearing import Background, Ear, Heard
+from cmfuot_ros.fusion.motion.courses import Movement
+from cmfuot_ros.fusion.motion.following import hear_motion
+from cmfuot_ros.fusion.motion.timed_cells import warm_up_motion
 from cmfuot_ros.fusion.pooling import hear_through
 from cmfuot_ros.fusion.refinement.fit import Fit
 from cmfuot_ros.fusion.refinement.proposals import plan_of, propose
@@ -112,6 +115,7 @@ class Localizer:
         background: Background | None,
         onsets: Onsets | None = None,
         moments: Callable[[], Iterable[Window]] | None = None,
+        movement: Movement | None = None,
     ) -> Result:
         """The method in outline: where to look, what is heard, whose it is, and what to report."""
         if not bin_powers(covariance).any():
@@ -120,11 +124,14 @@ class Localizer:
             ear = self._ear(covariance, rays, background)
             if not self._refine:
                 return self._unrefined(ear, covariance, rays)
+            found = None
             if moments:
                 heard = hear_through(ear, moments(), covariance)
+            elif movement:
+                heard, found = hear_motion(ear, covariance, onsets, movement)
             else:
                 heard = ear.hear(covariance, onsets)
-            found = _placed(heard, ear, covariance)
+            found = _placed(heard, ear, covariance) if found is None else found
             sources = sources_of(found, self._aperture)
             warnings = doubts(heard, found, self._aperture, ear.space.coarseness)
             return self._result(sources, heard.plans, warnings, covariance)
@@ -246,10 +253,16 @@ def _placed(heard: Heard, ear: Ear, covariance: Covariance) -> list[Found]:
 
 
 def locate_window(
-    localizer: Localizer, window: Window, rays: Rays, background: Background | None
+    localizer: Localizer,
+    window: Window,
+    rays: Rays,
+    background: Background | None,
+    movement: Movement | None = None,
 ) -> Result:
     """`Localizer.locate`, with all that a window of the pipeline holds."""
-    return localizer._locate(window.covariance, rays, background, window.onsets, window.moments)
+    return localizer._locate(
+        window.covariance, rays, background, window.onsets, window.moments, movement
+    )
 
 
 @cache
@@ -273,6 +286,7 @@ def warm_up() -> None:
     rays = Rays([[2.0, -2.0, 0.2]], [[0.0, 1.0, 0.0]], [0.01])
     for steps in (None, 5):
         Localizer(mics, Grid((1, -1, -1), (3, 1, 1), 0.1), steps=steps).locate(covariance, rays)
+    warm_up_motion(Aperture(mics, Grid((1, -1, -1), (3, 1, 1), 0.1)))
     burst = np.random.default_rng(0).normal(0, 0.1, (800, 1)) * np.ones(8)
     Localizer(mics * [0, 0.1, 0.1], Grid((1, -1, -1), (3, 1, 1), 0.1)).locate_audio(
         np.pad(burst, ((4000, 4000), (0, 0))), 16000, Rays([[0, 0, 0]], [[1, 0, 0]], [0.01])

@@ -62,6 +62,7 @@ def _source(sound: Sound, placed: Placed, received: Array, aperture: Aperture) -
         spectrum=spectrum,
         confidence=sound.margin / (1 + sound.margin),
         disagreement=placed.disagreement,
+        _course=sound.course,
     )
 
 

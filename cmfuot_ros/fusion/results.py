@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.motion.courses import Course
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,7 @@ class Source:
     """From 0 to 1: how clearly the sound stands out. A score, not a probability."""
     disagreement: float
     """How far the array alone would put it from its ray, in standard deviations; 0 if unseen."""
+    _course: Course | None = field(default=None, repr=False)  # for the tracker
 
 
 @dataclass(frozen=True, eq=False)

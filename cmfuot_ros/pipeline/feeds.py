@@ -114,7 +114,7 @@ class CameraFeed:
                 depth = self._aligned(
                     depth, (frame_id, found.frame_id), found.stamp, pose_of, settings
                 )
-            return View(self.camera, pose, detections, depth, self._name)
+            return View(self.camera, pose, detections, depth, self._name, stamp=found.stamp)
         return None
 
     def findings(self, now: int, audio: InputMonitor, optional: bool = False) -> list[Finding]:

@@ -16,6 +16,7 @@ from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.fusion.localizer import Localizer, locate_window
+from cmfuot_ros.fusion.motion.courses import Movement
 from cmfuot_ros.fusion.results import Result, Source
 from cmfuot_ros.fusion.space.grid import Grid, search_grid
 from cmfuot_ros.pipeline.heard_ranges import heard_views
@@ -52,16 +53,18 @@ def solve_frame(
     background: Background | None,
     array_pose: Pose,
     locate: Locate | None = None,
+    foresee: Callable[[Rays], tuple[Rays, Movement]] | None = None,
 ) -> tuple[Frame, Result, list[Finding]]:
     """All the sources of a window, in the search frame, where the array is at `array_pose`."""
     window = _in_band(window, settings.band)
     mics, grid = array_pose.apply(window.mics), search_grid(settings)
     rays, findings = rays_from_views(views, settings)
+    rays, movement = foresee(rays) if foresee else (rays, None)
     if locate:
         result = locate(mics, grid, window.covariance, rays)
     else:
         noise = partial(background.matching, window) if background else None
-        result = locate_window(_localizer(mics.tobytes(), settings), window, rays, noise)
+        result = locate_window(_localizer(mics.tobytes(), settings), window, rays, noise, movement)
 
     detections = [detection for view in views for detection in view.detections]
     frame = Frame(
@@ -101,6 +104,7 @@ def moved(frame: Frame, pose: Pose, frame_id: str) -> Frame:
             source,
             position=pose.apply(source.position),
             covariance=pose.rotation @ source.covariance @ pose.rotation.T,
+            course=source.course and source.course.turned(pose.rotation),
         )
         for source in frame.sources
     )
@@ -133,15 +137,14 @@ def _in_band(window: Window, band: tuple[float, ...]) -> Window:
 
 def _onsets_in_band(onsets: Onsets, band: tuple[float, ...]) -> Onsets:
     kept = (band[0] <= onsets.frequencies) & (onsets.frequencies <= band[1])
-    cells = onsets.times, onsets.frequencies, onsets.powers, onsets.rises, onsets.vectors
-    times, frequencies, powers, rises, vectors = (part[kept] for part in cells)
     steady = onsets.steady
     if steady:
         lulls = steady.covariance
         inside = (band[0] <= lulls.frequencies) & (lulls.frequencies <= band[1])
         matrices = lulls.matrices * inside[:, None, None]  # a silent bin is left out
         steady = replace(steady, covariance=unchecked(matrices, lulls.frequencies, lulls.snapshots))
-    return Onsets(times, frequencies, powers, rises, vectors, steady)
+    sampled = onsets.sampled and _onsets_in_band(onsets.sampled, band)
+    return replace(onsets.only(kept), steady=steady, sampled=sampled)
 
 
 def _reported(
@@ -162,4 +165,5 @@ def _reported(
         detection=source.detection,
         detection_id=detection.id if detection else "",
         range_observed=source.range_observed,
+        course=source._course,
     )

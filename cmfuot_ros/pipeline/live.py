@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from cmfuot_ros.pipeline.range_feeds import RangeFeeds
 from cmfuot_ros.pipeline.slow_camera import SlowCamera
 from cmfuot_ros.pipeline.transforms import MissingTransform, Transforms
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.tracking.foresight import Outlook, own_motion
 from cmfuot_ros.tracking.tracker import Tracker
 from cmfuot_ros.vision.camera import Camera
 from cmfuot_ros.vision.detections import Cloud, DepthImage, DetectionSet, View
@@ -244,6 +246,12 @@ class Pipeline:
             array = self._settings.array.frame or window.frame_id
             return search_pose.inverse() @ self._lookup(output, array, stamp)
 
+        def array_if_known(stamp: int) -> Pose | None:
+            try:
+                return array_at(stamp)
+            except MissingTransform:  # TF may not reach the window's ends
+                return None
+
         start, settings = time.perf_counter(), self._settings
         try:
             seen = (self._view(name, window.stamp, camera_pose, array_at) for name in self.feeds)
@@ -251,8 +259,15 @@ class Pipeline:
             views = self._ranges.added_to(
                 list(filter(None, seen)), window.stamp, camera_pose, search_pose, centre, settings
             )
+            motion = own_motion(
+                array_if_known, window.mics.mean(axis=0), window.stamp, window.duration
+            )
+            outlook = Outlook(
+                window.stamp, window.duration, output, search_pose, array_pose, centre, *motion
+            )
+            foresee = partial(self._tracker.foresee, outlook, views, settings)
             frame, result, self._solving = solve_frame(
-                window, views, settings, self._background, array_pose
+                window, views, settings, self._background, array_pose, foresee=foresee
             )
         except InputError as error:
             self._solving = [Finding("fit", "error", str(error))]

@@ -57,7 +57,11 @@ class SolverSettings:
 @dataclass(frozen=True)
 class TrackingSettings:
     timeout: float = setting(
-        float, 1.5, "A track ends after this much silence (s).", within=(0, 600), live=True
+        float,
+        1.5,
+        "A track ends when it has been neither heard nor seen for this long (s).",
+        within=(0, 600),
+        live=True,
     )
     acceleration: float = setting(
         float,

@@ -13,10 +13,12 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.base.stamps import SECOND
-from cmfuot_ros.fusion.frames import Frame, SoundSource
+from cmfuot_ros.fusion.frames import SoundSource
 from cmfuot_ros.settings.limits import LIMITS
-from cmfuot_ros.vision.detections import Detection
+from cmfuot_ros.vision.detections import Detection, View
+from cmfuot_ros.vision.rays import Rays
 
 # How far a box may be from where it is expected. At 10 Hz a walker moves a third of their width,
 # and a robot that starts to turn at 60°/s moves all by 6°.
@@ -28,6 +30,8 @@ _SAME_ID = 10.0  # what the detector's own id weighs, as χ²
 _STOPPED = 4.0  # and that a box has stopped dead, which is rarer than going on
 _SIZE_SIGMA = 0.2  # of the logarithm of a box's size, from image to image
 _SMOOTHING = 0.15  # of the rate of turn (s): over an image or two, since boxes jitter
+_TRAIL = 0.65  # s of boxes, over which a rate is measured to compare with a sound's
+_JITTER = 0.02  # of a box's size; a few boxes that happen to lie in line show no less
 _AIM = np.radians(2)  # how well a camera and an array agree on a direction in a room
 _OUTSIDE = 6.0  # χ² beyond a box's edge, which 95% of its own sounds stay within
 # People stand side by side. However vague a source is, further than this to the side of a box it
@@ -45,6 +49,7 @@ class _Box:
     direction: Array
     sides: Array  # (2, 3) unit vectors across the direction: the image's right and down
     halves: Array  # (2,) half the box along those (rad)
+    stamp: int  # of its image
 
 
 @dataclass(eq=False)
@@ -57,6 +62,21 @@ class Body:
     rate: Array = field(default_factory=lambda: np.zeros(3))  # of the direction (1/s)
     source_id: int | None = None
     followed: bool = True
+    trail: list[_Box] = field(default_factory=list)  # those before the latest
+
+    def turn(self) -> tuple[Array, float]:
+        """The rate of its direction over its last few images, and that rate's error."""
+        boxes = [*self.trail, self.box]
+        if len(boxes) < 2:
+            return np.zeros(3), np.inf
+        times = np.array([box.stamp - self.box.stamp for box in boxes]) / SECOND
+        times -= times.mean()
+        directions = np.array([box.direction for box in boxes])
+        rate = times @ directions / (times @ times)
+        misses = directions - directions.mean(axis=0) - np.outer(times, rate)
+        least = _JITTER * self.box.halves.min() + 1e-3
+        variance = ((misses**2).sum() / 2 + 2 * least**2) / len(boxes)
+        return rate, float(np.sqrt(variance / (times @ times)))
 
     def stood_beside(self, other: Body) -> bool:
         """Whether one camera has had both at once. A face within its person's box is not beside."""
@@ -70,6 +90,8 @@ class Body:
         seconds = (stamp - self.last) / SECOND
         share = 1 if self.last == self.first else seconds / (seconds + _SMOOTHING)
         self.rate = self.rate + share * ((box.direction - self.box.direction) / seconds - self.rate)
+        before = [*self.trail, self.box]
+        self.trail = [old for old in before if 0 < box.stamp - old.stamp < _TRAIL * SECOND]
         self.box, self.last = box, stamp
 
 
@@ -114,23 +136,25 @@ class Follower:
     def __init__(self) -> None:
         self.bodies: list[Body] = []
 
-    def update(self, frame: Frame, timeout: float) -> list[Body]:
-        """The body of each of the frame's detections. One unseen for `timeout` (ns) is lost."""
+    def update(
+        self, views: Sequence[View], rays: Rays, search_pose: Pose, stamp: int, timeout: float
+    ) -> list[Body]:
+        """The body of each of the views' detections. One unseen for `timeout` (ns) is lost."""
         self.bodies.sort(key=lambda body: -body.last)
         for rank, body in enumerate(self.bodies):
-            body.followed = frame.stamp - body.last <= timeout and rank < LIMITS["detections"]
+            body.followed = stamp - body.last <= timeout and rank < LIMITS["detections"]
         self.bodies = [body for body in self.bodies if body.followed]
 
-        boxes, found = _boxes(frame), {}
+        boxes, found = _boxes(views, rays, search_pose, stamp), {}
         if boxes and self.bodies:
-            savings = _savings(boxes, Lineup(self.bodies, frame.stamp))
+            savings = _savings(boxes, Lineup(self.bodies, stamp))
             for row, column in zip(*linear_sum_assignment(savings, maximize=True), strict=True):
                 if savings[row, column]:
                     found[row] = self.bodies[column]
-                    found[row].move(boxes[row], frame.stamp)
+                    found[row].move(boxes[row], stamp)
         for row, box in enumerate(boxes):
             if row not in found:
-                found[row] = Body(box, frame.stamp, frame.stamp)
+                found[row] = Body(box, stamp, stamp)
                 self.bodies.append(found[row])
         return [found[row] for row in range(len(boxes))]
 
@@ -139,15 +163,15 @@ def _kind(box: _Box) -> tuple[str, str | None]:
     return box.camera, box.detection.label
 
 
-def _boxes(frame: Frame) -> list[_Box]:
+def _boxes(views: Sequence[View], rays: Rays, search_pose: Pose, stamp: int) -> list[_Box]:
     """With their whole size: the rays' extents say only where in a box its sound may be."""
     boxes: list[_Box] = []
-    for view in frame.views:
+    for view in views:
         if not view.detections:
             continue
-        pose = frame.search_pose @ view.pose
+        pose = search_pose @ view.pose
         rows = slice(len(boxes), len(boxes) + len(view.detections))
-        directions = frame.search_pose.rotate(frame.rays.directions[rows])
+        directions = search_pose.rotate(rays.directions[rows])
         centres, sizes = np.array([(one.centre, one.size) for one in view.detections]).swapaxes(
             0, 1
         )
@@ -155,9 +179,10 @@ def _boxes(frame: Frame) -> list[_Box]:
         steps = steps.reshape(-1, 2, 3) - directions[:, None]
         per_pixel = np.linalg.norm(steps, axis=2)
         parts = view.detections, directions, steps / per_pixel[..., None], per_pixel * sizes / 2
+        taken = stamp if view.stamp is None else view.stamp
         boxes += [
-            _Box(view.name, detection, pose.translation, *shape)
-            for detection, *shape in zip(*parts, strict=True)
+            _Box(view.name, detection, pose.translation, direction, sides, halves, taken)
+            for detection, direction, sides, halves in zip(*parts, strict=True)
         ]
     return boxes
 

@@ -8,7 +8,14 @@ import numpy as np
 
 from cmfuot_ros.base.arrays import Array
 
-_FIRST_SPEED = 2.0  # standard deviation of a velocity that has not been measured yet (m/s)
+_WALKING = 2.0  # standard deviation of a velocity that has not been measured yet (m/s)
+# What is heard from further away than this (m) is as likely a car as a walker, and so is faster.
+_INDOORS, _FASTEST = 6.0, 8.0
+
+
+def pace(distance: float) -> float:
+    """How many times as fast as a walker a source at this distance may be."""
+    return min(max(distance / _INDOORS, 1), _FASTEST)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,8 +24,8 @@ class Motion:
     covariance: Array  # (6, 6)
 
     @classmethod
-    def at(cls, position: Array, covariance: Array) -> Motion:
-        full = _FIRST_SPEED**2 * np.eye(6)
+    def at(cls, position: Array, covariance: Array, distance: float) -> Motion:
+        full = (_WALKING * pace(distance)) ** 2 * np.eye(6)
         full[:3, :3] = covariance
         return cls(np.concatenate([position, np.zeros(3)]), full)
 
@@ -43,12 +50,23 @@ class Motion:
 
     def measured(self, axes: Array, position: Array, covariance: Array) -> Motion:
         """Updated with a position of which only the parts along `axes` (n, 3) are measured."""
-        h = np.hstack([axes, np.zeros_like(axes)])
+        return self._updated(np.hstack([axes, 0 * axes]), axes, position, covariance)
+
+    def paced(self, axes: Array, velocity: Array, covariance: Array) -> Motion:
+        """The same with a velocity."""
+        return self._updated(np.hstack([0 * axes, axes]), axes, velocity, covariance)
+
+    def shifted(self, position: Array | float, velocity: Array | float = 0.0) -> Motion:
+        return Motion(
+            np.append(self.position + position, self.velocity + velocity), self.covariance
+        )
+
+    def _updated(self, h: Array, axes: Array, value: Array, covariance: Array) -> Motion:
         noise = axes @ covariance @ axes.T + 1e-10 * np.eye(len(axes))
         gain = np.linalg.solve(h @ self.covariance @ h.T + noise, h @ self.covariance).T
         rest = np.eye(6) - gain @ h
         return Motion(
-            self.state + gain @ axes @ (position - self.position),
+            self.state + gain @ (axes @ value - h @ self.state),
             rest @ self.covariance @ rest.T + gain @ noise @ gain.T,
         )
 
@@ -62,7 +80,9 @@ class Motion:
     def freed(self, centre: Array) -> Motion:
         """Off its sphere: the range from `centre` and its rate are unknown."""
         outward, distance = self._from(centre)
-        radial = np.kron(np.diag([distance**2, _FIRST_SPEED**2]), np.outer(outward, outward))
+        radial = np.kron(
+            np.diag([distance**2, (_WALKING * pace(distance)) ** 2]), np.outer(outward, outward)
+        )
         return Motion(self.state, self.covariance + radial)
 
     def _from(self, centre: Array) -> tuple[Array, float]:

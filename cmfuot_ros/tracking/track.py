@@ -8,10 +8,12 @@ from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.fusion.frames import SoundSource
+from cmfuot_ros.fusion.motion.courses import Course, across, unknown_course
+from cmfuot_ros.fusion.space.aperture import frame_about
 from cmfuot_ros.settings import TrackingSettings
 from cmfuot_ros.tracking.bearings import RANGE_TOLERANCE, Triangulator
 from cmfuot_ros.tracking.bodies import Body, Lineup
-from cmfuot_ros.tracking.motion import Motion
+from cmfuot_ros.tracking.motion import Motion, pace
 from cmfuot_ros.tracking.observations import Observation, joined
 
 _NOMINAL_RANGE = 3.0  # at which a bearing is followed until its range is known (m)
@@ -21,13 +23,22 @@ _SAME_OBJECT = 10.0  # what a detector's own id or label weighs in a match, as Ï
 _OWNER = 100.0  # more than all else: of the tracks that fit a sound on a body, its own goes on
 _STILL = 0.04  # a source that moves less in half a window leaves no smear (m)
 _YOUNG = 2  # windows before a velocity means anything
+_FOLLOWED = -1000.0  # the cost of a sound that the steering has followed from this very track
+_UNBROKEN = 0.35  # s; over a longer pause, the steering may have found another source in its place
+_RESTING = 0.05  # rad/s
+_LATELY = 1.5  # s for which a source that has moved is expected to, though it may seem to stand
+_OWN_ODDS = 10.0  # for the box on which it was last heard
+# Each window in which it sounds elsewhere than a box halves its odds for that box, at most so many
+# times. Each in which they are together forgives this share of a halving.
+_MOST_APART, _FORGIVEN = 10.0, 0.25
+_JITTER = 0.25  # of the variance of a range: the rest is the same in every image, as a height's is
 
 
 class Track:
     """An id, and the motion that tells which source of the next window continues it.
 
-    Without a range, the motion is kept on a sphere around the sensor. The filter then learns
-    bearings alone, and the localizer's guesses of the range never enter it.
+    Without a range, the motion is kept on a sphere that the array carries along. The filter
+    then learns bearings alone, and the localizer's guesses of the range never enter it.
     """
 
     def __init__(self, number: int, first: Observation) -> None:
@@ -37,13 +48,15 @@ class Track:
         self._last_seen: Observation | None = None
         self.ranged = first.source.range_observed
         self._range = first.distance if self.ranged else _NOMINAL_RANGE
-        self._motion = Motion.at(*self._measurement(first, self.ranged, self._range))
+        self._motion = Motion.at(*self._measurement(first, self.ranged, self._range), self._range)
         self._ahead = self._motion
         self.sweep = np.zeros(3)  # how far the array hears it move in half a window
         self._triangulator = Triangulator()
         self._windows = 0
         self.body: Body | None = None  # on which it was last heard
-        self._strangers: set[Body] = set()  # that were in view while it sounded elsewhere
+        self._strangers: dict[Body, float] = {}  # how long it has sounded elsewhere than each
+        self._carried = np.zeros(3)  # the array's velocity
+        self._moved: int | None = None  # when its course last showed that it surely moves
 
     @property
     def young(self) -> bool:
@@ -54,16 +67,57 @@ class Track:
         """As predicted."""
         return self._ahead.position
 
+    @property
+    def resting(self) -> bool:
+        """Whether it has been heard for a while, and has not moved as the array hears it."""
+        speed = np.linalg.norm(self._motion.velocity - self._carried * self.ranged)
+        return not self.young and bool(speed < _RESTING * self._range)
+
+    def course(self, stamp: int, centre: Array, reach: float) -> Course:
+        """As an array at `centre` should hear it, in a volume of this `reach`."""
+        moving = self._moved is not None and stamp - self._moved < _LATELY * SECOND
+        if heard := self._last.source.course:
+            course = heard.after((stamp - self.stamp) / SECOND, reach)
+            return replace(course, track=self.id, moving=moving)
+        # The sphere is about the camera, if one sees it, and its radius is no range.
+        bearing = self._last.bearing
+        origin = bearing.origin + centre - self._last.array
+        sight = (self.position - origin) / self._range
+        point = self.position if self.ranged else origin + sight * self._last.distance
+        course = unknown_course(point - centre, reach)
+        rate = across(course.direction) @ (self._ahead.velocity - self._carried * self.ranged)
+        return replace(course, rate=rate / self._range, track=self.id, standing=self._windows // 2)
+
+    def odds(self, body: Body) -> float:
+        """What its past says for a sound of this track coming from `body`; 1 is nothing."""
+        return (_OWN_ODDS if body is self.body else 1.0) * 0.5 ** self._strangers.get(body, 0)
+
+    def was_followed_to(self, piece: Observation) -> bool:
+        """Whether the steering has gone from this track's last sound to `piece`, with no break."""
+        course, pause = piece.source.course, (piece.stamp - self.stamp) / SECOND
+        unbroken = pause < _UNBROKEN and self._last.source.course is not None
+        return course is not None and course.track == self.id and unbroken
+
     def predict(
-        self, stamp: int, duration: float, drift: Pose, seconds: float, settings: TrackingSettings
+        self,
+        stamp: int,
+        duration: float,
+        centre: Array,
+        drift: Pose,
+        seconds: float,
+        settings: TrackingSettings,
     ) -> None:
-        """Look ahead to a window.
+        """Look ahead to a window, at which the array is at `centre`.
 
         `drift` is how the array's own motion has seemed to move the world in the last `seconds`.
         """
-        self._ahead = self._motion.after((stamp - self.stamp) / SECOND, settings.acceleration)
+        acceleration = settings.acceleration * np.sqrt(pace(self._range) if self.ranged else 1)
+        self._ahead = self._motion.after((stamp - self.stamp) / SECOND, acceleration)
+        self._carried = (centre - drift.apply(centre)) / seconds
+        if not self.ranged:
+            self._ahead = self._ahead.shifted(centre - self._last.array)
         seeming = (drift.apply(self.position) - self.position) / seconds
-        sweep = (self._ahead.velocity + seeming) * duration / 2
+        sweep = (self._ahead.velocity + self._carried * (not self.ranged) + seeming) * duration / 2
         self.sweep = sweep * (np.linalg.norm(sweep) > _STILL)
 
     def blur(self, observation: Observation) -> Array:
@@ -99,6 +153,8 @@ class Track:
 
         Of the sources under one detection, the `lead` is the nearest to its ray.
         """
+        if self.was_followed_to(piece):
+            return _FOLLOWED
         if self.rules_out(piece):
             return np.inf
         observation = joined([piece], self.blur(piece) / 3)
@@ -121,6 +177,7 @@ class Track:
         reach = _REACH + pause * drift
         if self._windows == 1:  # its velocity is still unknown
             reach += 6 * min(pause, 0.2) * max(settings.acceleration, 1)
+        reach *= np.sqrt(pace(distance))
         errors = covariance + self._measurement(self._last, ranged, self._range)[1]
         kinship = self._kinship(source)
         if misfit(errors + reach**2 / _GATE * np.eye(3)) > _GATE * (4 if kinship > 0 else 1):
@@ -136,8 +193,13 @@ class Track:
         source = self._follow(observation, settings.triangulate)
         self.stamp, self._last = observation.stamp, observation
         self._windows += 1
-        self._strangers = {one for one in self._strangers | observation.apart if one.followed}
+        if source.course and source.course.moving:
+            self._moved = self.stamp
+        self._estrange(observation)
         if body := observation.body:
+            old = self.body if source.seen and source.course else None
+            if old and old.source_id == self.id and old.stood_beside(body):
+                old.source_id = None  # it had been heard on the wrong box
             if source.seen and body.source_id is None:
                 body.source_id = self.id
             if source.seen or body.source_id == self.id:
@@ -149,6 +211,15 @@ class Track:
         label = self._last_seen.source.label if self._last_seen else None
         return replace(source, id=self.id, label=label)
 
+    def _estrange(self, observation: Observation) -> None:
+        """Count the windows in which it sounds elsewhere than each body in view."""
+        counts = {one: count for one, count in self._strangers.items() if one.followed}
+        for one in observation.apart:
+            counts[one] = min(counts.get(one, 0) + 1, _MOST_APART)
+        if observation.source.course and (near := observation.body) in counts:
+            counts[near] -= _FORGIVEN
+        self._strangers = {one: count for one, count in counts.items() if count > 0}
+
     def _follow(self, observation: Observation, triangulate: bool) -> SoundSource:
         source, bearing, motion = observation.source, observation.bearing, self._ahead
         # Windows that overlap share their sound, so together they count as one.
@@ -158,8 +229,10 @@ class Track:
         if source.range_observed:
             if not self.ranged:
                 motion = motion.on_sphere(bearing.origin, observation.distance)
-                motion = motion.freed(bearing.origin)
+                motion = motion.freed(bearing.origin).shifted(0.0, self._carried)
             self.ranged, self._range = True, observation.distance
+            if source.course:
+                return self._smoothed(observation, motion, repeats)
             self._motion = motion.measured(np.eye(3), source.position, repeats * source.covariance)
             return replace(source, velocity=self._motion.velocity)
 
@@ -175,14 +248,40 @@ class Track:
                 self._range = distance
                 position, spread = bearing.at(distance), bearing.spread(distance)
                 self._motion = motion.measured(bearing.across, position, repeats * spread)
+                self._pace(observation, repeats)
                 radial = variance * np.outer(bearing.direction, bearing.direction)
                 source = _placed(observation, position, spread + radial)
                 return replace(source, velocity=self._motion.velocity)
-        self.ranged = False
+        motion, self.ranged = motion.shifted(0.0, -self._carried * self.ranged), False
         self._motion = motion.on_sphere(bearing.origin, self._range).measured(
             bearing.across, bearing.at(self._range), repeats * bearing.spread(self._range)
         )
+        self._pace(observation, repeats)
         return _placed(observation, *fix) if fix else source
+
+    def _smoothed(self, observation: Observation, motion: Motion, repeats: float) -> SoundSource:
+        """A source with a course, at the filter's range: a far box's height is a few pixels off."""
+        source, bearing = observation.source, observation.bearing
+        along = np.outer(bearing.direction, bearing.direction)
+        scale = np.sqrt(repeats) * (np.eye(3) - along) + np.sqrt(_JITTER) * along
+        self._motion = motion.measured(
+            np.eye(3), source.position, scale @ source.covariance @ scale
+        )
+        self._pace(observation, repeats)
+        error = (self._motion.position - source.position) @ bearing.direction
+        limit = np.sqrt(bearing.direction @ source.covariance @ bearing.direction)
+        position = source.position + np.clip(error, -limit, limit) * bearing.direction
+        placed = _placed(observation, position, source.covariance)
+        return replace(placed, velocity=self._motion.velocity)
+
+    def _pace(self, observation: Observation, repeats: float) -> None:
+        """Take in the rate at which its course turns, if it has one."""
+        if course := observation.source.course:
+            distance = observation.reach * self._range / observation.distance  # from the array
+            velocity = course.rate * distance + self._carried * self.ranged
+            spread = course.rate_spread + RANGE_TOLERANCE**2 * np.outer(course.rate, course.rate)
+            axes = frame_about(course.direction)[:2]
+            self._motion = self._motion.paced(axes, velocity, repeats * spread * distance**2)
 
     def _kinship(self, source: SoundSource) -> int:
         """1 if the detector takes this for the track's object, -1 if for another, else 0."""

@@ -1,7 +1,7 @@
 """Gives the sources of successive windows lasting ids."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -9,11 +9,15 @@ from scipy.optimize import linear_sum_assignment
 from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.fusion.frames import Frame, SoundSource
+from cmfuot_ros.fusion.motion.courses import Expected, Movement
 from cmfuot_ros.settings import Settings
-from cmfuot_ros.tracking.bodies import Follower
+from cmfuot_ros.tracking.bodies import Body, Follower
+from cmfuot_ros.tracking.foresight import Outlook, rays_at_stamp
 from cmfuot_ros.tracking.observations import Observation, observe
 from cmfuot_ros.tracking.smear import Chain, chains, leads
 from cmfuot_ros.tracking.track import Track
+from cmfuot_ros.vision.detections import View
+from cmfuot_ros.vision.rays import Rays
 
 _NEW = 5.0  # the cost of a new track, so that a good match is not given up for two poor ones
 
@@ -30,29 +34,72 @@ class Tracker:
         self._tracks: list[Track] = []
         self._follower = Follower()
         self._last: tuple[str, int, Pose] | None = None
+        self._seen: list[Body] | None = None  # in the window that has been foreseen
+
+    def foresee(
+        self, outlook: Outlook, views: Sequence[View], settings: Settings, rays: Rays
+    ) -> tuple[Rays, Movement]:
+        """Before a window is solved: its rays as they are at the stamp, and all that moves."""
+        seen = self._seen = self._advance(outlook, views, rays, settings)
+        back = outlook.search_pose.rotation.T
+        turns = [body.turn() for body in seen]
+        rates = np.reshape([rate for rate, _ in turns], (-1, 3)) @ back.T
+        sigmas = np.array([sigma for _, sigma in turns])
+        centre = outlook.search_pose.apply(outlook.centre)
+        search = settings.search
+        reach = (
+            float(np.linalg.norm(np.abs([search.lower, search.upper] - outlook.centre).max(0))) / 2
+        )
+        expected = [
+            Expected(
+                track.course(outlook.stamp, centre, reach).turned(back),
+                track.resting,
+                np.array([track.odds(body) for body in seen]),
+            )
+            for track in sorted(self._tracks, key=lambda track: -track.stamp)
+        ]
+        movement = Movement(outlook.turning, outlook.velocity, rates, sigmas, expected)
+        return rays_at_stamp(rays, views, outlook.stamp, outlook.velocity, rates, sigmas), movement
+
+    def _advance(
+        self, outlook: Outlook, views: Sequence[View], rays: Rays, settings: Settings
+    ) -> list[Body]:
+        """Bring tracks and bodies to a window's time. Returns the body of each detection."""
+        stamp, pose = outlook.stamp, outlook.search_pose @ outlook.array_pose
+        if self._last and (outlook.frame_id != self._last[0] or stamp <= self._last[1]):
+            self.reset()
+        timeout = max(settings.tracking.timeout, 1.5 / settings.window.rate) * SECOND
+        self._tracks = [track for track in self._tracks if stamp - track.stamp <= timeout]
+        if self._last:
+            drift = self._last[2] @ pose.inverse(), (stamp - self._last[1]) / SECOND
+            centre = outlook.search_pose.apply(outlook.centre)
+            for track in self._tracks:
+                track.predict(stamp, outlook.duration, centre, *drift, settings.tracking)
+        self._last = outlook.frame_id, stamp, pose
+        return self._follower.update(views, rays, outlook.search_pose, stamp, timeout)
 
     def update(self, frame: Frame, array_pose: Pose, settings: Settings) -> tuple[SoundSource, ...]:
         """The sources of `frame` with ids, velocities and what their past adds, in order of id.
 
         `array_pose` is that of the array in the output frame.
         """
-        if self._last and (frame.frame_id != self._last[0] or frame.stamp <= self._last[1]):
-            self.reset()
-        timeout = max(settings.tracking.timeout, 1.5 / settings.window.rate) * SECOND
-        self._tracks = [track for track in self._tracks if frame.stamp - track.stamp <= timeout]
-        if self._last:
-            drift = self._last[2] @ array_pose.inverse(), (frame.stamp - self._last[1]) / SECOND
-            for track in self._tracks:
-                track.predict(frame.stamp, frame.window.duration, *drift, settings.tracking)
-        self._last = frame.frame_id, frame.stamp, array_pose
-
-        seen = self._follower.update(frame, timeout)
+        seen, self._seen = self._seen, None
+        if seen is None or self._last is None or self._last[1] != frame.stamp:
+            poses = frame.search_pose, frame.search_pose.inverse() @ array_pose
+            window = frame.stamp, frame.window.duration, frame.frame_id
+            outlook = Outlook(
+                *window, *poses, frame.mics.mean(axis=0), np.zeros((3, 3)), np.zeros(3)
+            )
+            seen = self._advance(outlook, frame.views, frame.rays, settings)
         observations = observe(frame, seen, self._follower.bodies)
         matches = self._match(observations, settings)
-        heard = {
-            chain.whole(): self._continued(chain, matches)
-            for chain in chains(observations, matches, frame)
-        }
+        if any(source.course for source in frame.sources):
+            heard = {one: matches.get(one) for one in observations}
+        else:
+            heard = {
+                chain.whole(): self._continued(chain, matches)
+                for chain in chains(observations, matches, frame)
+            }
         # A source on a box has a better claim to its body's id than one beside the box.
         for whole in sorted(heard, key=lambda whole: not whole.source.seen):
             heard[whole] = self._track_of(whole, heard[whole], heard.values())
@@ -78,6 +125,8 @@ class Tracker:
         self, whole: Observation, track: Track | None, heard: Iterable[Track | None]
     ) -> Track:
         """`track`, unless a body that has been silent takes its id back; else a new one."""
+        if track and track.was_followed_to(whole):
+            return track
         body = whole.body
         number = body.source_id if body else None
         if any(other and other.id == number for other in heard):

@@ -82,3 +82,4 @@ class View:
     name: str = ""  # from camera.names
     clouds: tuple[Cloud, ...] = ()  # in the optical frame
     heard: tuple[tuple[Array, Array], ...] = ()  # ranged sources' positions and covariances
+    stamp: int | None = None  # of the image; None if it is the window's

@@ -29,8 +29,9 @@ def test_it_opens_whole(definitions):
     assert [*onsets.powers, *onsets.rises] == pytest.approx([1e-3, 1e-5, 10, 100])
     assert onsets.vectors == pytest.approx(np.array([np.array([1, 1j, -1]) / 3**0.5, [0, 1, 0]]))
     assert np.array_equal(4 * onsets.steady.covariance.matrices, window.covariance.matrices)
+    assert (onsets.sampled.times.tolist(), onsets.sampled.frequencies.tolist()) == ([0.05], [2000])
     none = decode_onsets(second).onsets
-    assert (len(none.times), none.steady) == (0, None)
+    assert (len(none.times), none.steady, none.sampled) == (0, None, None)
 
 
 def test_the_onsets_keep_their_type_hash():

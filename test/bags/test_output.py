@@ -109,8 +109,12 @@ def test_recorded_onsets_meet_their_covariances_and_are_passed_on(studio, tmp_pa
         replay = BagReplay(Bag(second), load_params(params), topics, Ledger())
         return [frame.window.onsets for frame in replay.frames()]
 
-    assert [len(one.times) for one in onsets({})] == [len(one.times) for one in written]
-    assert len(written[-1].times) > 50 and onsets({"onsets": ""}) == [None] * len(written)
+    assert [len(one.times) for one in onsets({})] == [
+        len(one.times) - one.sampled for one in written
+    ]
+    assert len(written[-1].times) > 50 + written[-1].sampled and onsets({"onsets": ""}) == [
+        None
+    ] * len(written)
 
 
 def test_the_last_latched_message_holds_every_static_transform(tmp_path):

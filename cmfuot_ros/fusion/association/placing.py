@@ -27,13 +27,18 @@ class Placed(NamedTuple):
     wrong_cue: bool  # the range measured along its ray contradicts the sound or the volume
 
 
-def place(sounds: list[Sound], lines: Sightlines, aperture: Aperture) -> list[Placed]:
-    """Pair the sounds with the rays, and place each by all that is known of it."""
+def place(
+    sounds: list[Sound], lines: Sightlines, aperture: Aperture, odds: Array | float = 1.0
+) -> list[Placed]:
+    """Pair the sounds with the rays, and place each by all that is known of it.
+
+    `odds` (S, N) weigh each pair by what is known beside its place.
+    """
     if not sounds:
         return []
     guesses = on_rays(lines, aperture)
     weighed = [Whereabouts(sound, aperture, guesses, len(lines)) for sound in sounds]
-    seen = np.array([one.seen for one in weighed])
+    seen = odds * np.array([one.seen for one in weighed])
     unseen = np.array([one.unseen for one in weighed])
     doubtful = np.array([sound.needs_object for sound in sounds])
     matches = match(seen, unseen, lines.origins, lines.weights, doubtful)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.motion.courses import Course
 
 PHASE_ERROR = 0.2  # rad at each real microphone, from its mismatch and from early reflections
 SAME = 0.35  # rad: the phase gap within which two estimates are of one sound, given such errors
@@ -27,6 +28,7 @@ class Sound:
     stretch: float = 0.0  # the relative error of all paths together, as from the speed of sound
     needs_object: bool = False  # whether it may as well be an echo, unless an object is its alone
     echo: bool = False  # whether it is one, whatever the cameras see
+    course: Course | None = None  # if the steering followed it
 
 
 def paths(mics: Array, points: Array) -> Array:

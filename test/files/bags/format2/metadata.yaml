@@ -30,7 +30,7 @@ rosbag2_bagfile_information:
       serialization_format: cdr
       type: cmfuot_ros/msg/ArrayOnsets
       type_description_hash: 
-        RIHS01_63dc32326c0b6ebd078ad8967710926fed81bf2e64a00220e8077a56493c0a1c
+        RIHS01_d540b21b0f49c1ce1e5d6b8f3ec155ade9984e167432ce69dd9438fd308f7f6b
   - message_count: 2
     topic_metadata:
       name: /cmfuot/covariance
