@@ -26,10 +26,10 @@ _DEAF_TO_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 def connect(scheduler: str | None, workers: int) -> Iterator[Client]:
     """To the scheduler at this address, or else to new workers that only this machine reaches."""
     with ExitStack() as stack:
-        # Dask logs each lost worker with tracebacks. What that means for a bag is said by us.
-        log = logging.getLogger("distributed")
-        stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL)
+        # Dask logs each lost connection with tracebacks. What that means for a bag is said by us.
+        for log in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
         if scheduler is None:
             cluster = LocalCluster(
                 n_workers=workers,

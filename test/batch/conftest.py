@@ -56,3 +56,9 @@ def cluster(tmp_path_factory):
     with Cluster(tmp_path_factory.mktemp("cluster")) as running:
         running.add_workers(1)
         yield running
+
+
+@pytest.fixture
+def empty_cluster(tmp_path_factory):
+    with Cluster(tmp_path_factory.mktemp("cluster")) as running:
+        yield running

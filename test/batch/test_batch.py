@@ -191,6 +191,17 @@ def test_local_workers_listen_to_this_machine_alone_and_ctrl_c_keeps_whole_resul
     assert "1 replayed, 1 skipped" in batch("one", "long").out
 
 
+def test_a_scheduler_that_dies_ends_the_run_with_advice(empty_cluster):
+    command = [sys.executable, "-m", "cmfuot_ros", "batch", "one", *OPTIONS]
+    command += ["--scheduler", empty_cluster.address]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        first = process.stderr.readline()
+        empty_cluster.scheduler.kill()
+        rest = process.stderr.read()
+    assert "no workers" in first
+    assert process.returncode == 2 and "scheduler has gone" in rest and "Traceback" not in rest
+
+
 def test_bad_options_are_refused_and_no_input_is_replaced(batch, monkeypatch):
     monkeypatch.setattr("cmfuot_ros.batch.cluster._PATIENCE", 0.2)
     with socket.socket() as deaf:
