@@ -34,7 +34,7 @@ def measure(bags: list[Path], params: Path, into: Path, workers: int) -> tuple[f
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bags", type=int, default=8, help="at least twice the workers")
-    parser.add_argument("--seconds", type=int, default=5, help="of each bag")
+    parser.add_argument("--seconds", type=int, default=3, help="of each bag")
     parser.add_argument("--workers", type=int, default=2, help="to compare with one")
     args = parser.parse_args()
     if not 2 <= args.workers <= args.bags / 2:

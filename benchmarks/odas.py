@@ -2,9 +2,9 @@
 
 python -m benchmarks.odas PATH/TO/odaslive
 
-Both read the same 16-bit samples from a file. ODAS localises, tracks and separates, on one thread.
-We also read the people's boxes at 10 Hz. Start-up is taken out of both by subtracting a run on the
-first two seconds.
+Both read the same 16-bit samples from a file. ODAS localises, tracks and separates, on one thread
+or on its several, whichever costs less. We also read the people's boxes at 10 Hz. Start-up is taken
+out of both by subtracting a run on the first two seconds.
 """
 
 import argparse
@@ -89,8 +89,8 @@ def _write_bag(path: Path, samples: Array, rate: int, mount: Pose, mouths: Array
             bag.write("/audio", LAYOUTS["RawAudio"], now + BLOCK, audio_message(block, "RawAudio"))
 
 
-def run_odas(program: Path, place: Path) -> tuple[float, float]:
-    with subprocess.Popen([program.absolute(), "-s", "-c", place / "odas.cfg"]) as process:
+def run_odas(program: Path, flags: list[str], place: Path) -> tuple[float, float]:
+    with subprocess.Popen([program.absolute(), *flags, "-c", place / "odas.cfg"]) as process:
         _, status, usage = os.wait4(process.pid, 0)
     # It writes four voices, of two bytes a sample.
     written = 0 if status else (place / "postfiltered").stat().st_size / 8 / odas_settings.RATE
@@ -147,7 +147,8 @@ def main() -> None:
     if not (args.data and (args.data / "speech").is_dir()):
         parser.error("the voices are missing: give --data, or set CMFUOT_TEST_DATA")
     runs: list[Run] = [
-        partial(run_odas, args.odaslive),
+        partial(run_odas, args.odaslive, ["-s"]),
+        partial(run_odas, args.odaslive, []),
         partial(run_ours, separate=False),
         partial(run_ours, separate=True),
     ]
@@ -155,9 +156,10 @@ def main() -> None:
     def row(board: str) -> list[str]:
         with TemporaryDirectory() as scratch:
             record(Path(scratch), board, args.rate, args.data, args.seed)
-            (odas, *ours), tracks = compare(Path(scratch), runs, max(args.repeats, 1))
+            seconds, tracks = compare(Path(scratch), runs, max(args.repeats, 1))
+        odas, ours = seconds[:2].min(), seconds[2:]
         cells = [cell for one in ours for cell in (f"{one:.2f} s", f"{one / odas:.2f}")]
-        return [board, f"{odas:.2f} s", *cells, f"{tracks[0]:.1f}, {tracks[1]:.1f}"]
+        return [board, f"{odas:.2f} s", *cells, f"{tracks[0]:.1f}, {tracks[2]:.1f}"]
 
     print_table(
         f"Processor time for {_LONG - _SHORT} s of conversation at {args.rate // 1000} kHz",
