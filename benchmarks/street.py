@@ -1,33 +1,21 @@
-"""Moving sources: the street scene, a fast car, a robot that turns, and a talker who walks.
+"""Moving sources: the street scene, other traffic, a robot that turns, and a talker who walks.
 
 All is simulated, and goes through the live pipeline with config/vehicle.yaml or the defaults.
 """
 
-import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from benchmarks.drives import Recording, recorded, score
 from benchmarks.output import options, print_table
-from cmfuot_ros.acoustics.array import MicArray
-from cmfuot_ros.acoustics.stream import CovarianceStream
-from cmfuot_ros.acoustics.windows import AudioBlock
-from cmfuot_ros.base.arrays import Array
-from cmfuot_ros.base.poses import Pose
-from cmfuot_ros.base.resources import share_path
-from cmfuot_ros.base.stamps import SECOND
-from cmfuot_ros.files.params import load_params
-from cmfuot_ros.fusion.frames import Frame
-from cmfuot_ros.pipeline.live import Pipeline
-from cmfuot_ros.pipeline.transforms import TransformBuffer
-from cmfuot_ros.settings import Settings
+from benchmarks.walkers import walk
+from cmfuot_ros.acoustics.presets import PRESETS
 from cmfuot_ros.simulation import traffic
-from cmfuot_ros.simulation.traffic import RATE, Traffic, Vehicle, street
-from cmfuot_ros.vision.detections import Detection, DetectionSet
+from cmfuot_ros.simulation.traffic import Traffic, Vehicle, street
 
-VEHICLE = load_params(share_path("config/vehicle.yaml"))
 _TURNS = np.exp(2j * np.pi * np.arange(8) / 8)
 ARRAYS = {
     "16 upright": traffic.ROOF,
@@ -35,129 +23,8 @@ ARRAYS = {
     "grid of 16": np.array(
         [(0, y, z) for y in np.linspace(-0.4, 0.4, 4) for z in np.linspace(-0.2, 0.2, 4)]
     ),
+    "ReSpeaker": PRESETS["respeaker_usb"].positions,
 }
-_IMAGES = 15  # a second
-_NEAR, _ROUGHLY = 5.0, 10.0  # degrees within which a source is right, and within which it is whose
-
-
-@dataclass(frozen=True, eq=False)
-class Recording:
-    """What a robot's sensors gave. Each thing that it may see has a number."""
-
-    mics: Array
-    sound: Array
-    settings: Settings
-    pose: Callable[[float], Pose]  # of base_link in odom
-    boxes: Callable[[float], dict[int, Detection]]
-    sources: dict[int, Callable[[float], Array]]  # where those are that sound, in odom
-    due: Callable[[float], bool] = lambda _: True  # whether the first is loud in that window
-    mounts: tuple[Pose, Pose] = (traffic.ARRAY_POSE, traffic.CAMERA_POSE)
-
-
-def recorded(scene: Traffic, mics: Array, seed: int, settings: Settings = VEHICLE) -> Recording:
-    def boxes(t: float) -> dict[int, Detection]:
-        found = scene.boxes(np.random.default_rng([seed, round(t * 1000)]), t)
-        return {scene.vehicles.index(one): box for one, box in found.items()}
-
-    sources: dict[int, Callable[[float], Array]] = {
-        n: one.source for n, one in enumerate(scene.vehicles) if one.sound
-    }
-    sound = scene.sound(np.random.default_rng(seed), mics)
-    return Recording(mics, sound, settings, scene.pose, boxes, sources)
-
-
-def play(recording: Recording) -> Iterator[tuple[Frame, list[int], float]]:
-    """Each result, the things that its detections show, and the processor time that it took."""
-    settings, transforms = recording.settings, TransformBuffer(60)
-    array = MicArray(recording.mics, tuple(range(len(recording.mics))), "the array")
-    stream, pipeline = CovarianceStream(array, settings), Pipeline(settings, transforms)
-    for child, mount in zip(("microphones", "camera"), recording.mounts, strict=True):
-        transforms.add("base_link", child, 0, mount, static=True)
-    pipeline.add_camera("", traffic.CAMERA, "camera")
-    things: dict[Detection, int] = {}
-    images, seconds, block = 0, 0.0, RATE // 50
-    for start in range(0, len(recording.sound), block):
-        t, now = start / RATE, start * SECOND // RATE
-        transforms.add("odom", "base_link", now, recording.pose(t), static=False)
-        if images / _IMAGES <= t:
-            boxes = recording.boxes(images / _IMAGES)
-            things |= {box: thing for thing, box in boxes.items()}
-            found = DetectionSet(images * SECOND // _IMAGES, "camera", tuple(boxes.values()))
-            pipeline.add_detections("", found, now)
-            images += 1
-        began = time.process_time()
-        samples = recording.sound[start : start + block]
-        for window in stream.push(AudioBlock(samples, RATE, now, "microphones")):
-            pipeline.add_window(window, now)
-        frames = pipeline.poll(now)
-        seconds += time.process_time() - began
-        for frame in frames:
-            yield frame, [things[box] for view in frame.views for box in view.detections], seconds
-            seconds = 0.0
-
-
-@dataclass
-class Score:
-    """Of the first source, but for `others`, `false` and `seconds`. A list is by window."""
-
-    hidden: list[bool] = field(default_factory=list)  # its bearing is right, and no box is blamed
-    seen: list[bool] = field(default_factory=list)  # it is on its box, within 10% of its range
-    others: list[bool] = field(default_factory=list)  # heard: on their box, or in their direction
-    false: list[int] = field(default_factory=list)  # sources on silent things, doubles and ghosts
-    ids: set[int] = field(default_factory=set)
-    errors: list[float] = field(default_factory=list)  # of its bearing (degrees)
-    seconds: list[float] = field(default_factory=list)
-
-    def add(self, recording: Recording, frame: Frame, things: list[int], seconds: float) -> None:
-        t = frame.stamp / SECOND
-        centre = frame.search_pose.apply(frame.mics.mean(axis=0))
-        left, heard = list(frame.sources), {}
-        truths = {thing: path(t) - centre for thing, path in recording.sources.items()}
-        for source in frame.sources:
-            thing = things[source.detection] if source.detection is not None else None
-            if thing in truths and thing not in heard:
-                heard[thing] = source
-                left.remove(source)
-        for thing, truth in truths.items():
-            gaps = {one: _degrees(one.position - centre, truth) for one in left if not one.seen}
-            if thing not in heard and gaps and min(gaps.values()) < _ROUGHLY:
-                left.remove(heard.setdefault(thing, min(gaps, key=gaps.__getitem__)))
-        self.false.append(len(left))
-        self.others += [thing in heard for thing in list(truths)[1:]]
-        self.seconds.append(seconds)
-
-        truth, right = truths[0], False
-        if own := heard.get(0):
-            self.ids.add(own.id)
-            self.errors.append(_degrees(own.position - centre, truth))
-            ratio = np.linalg.norm(own.position - centre) / np.linalg.norm(truth)
-            ranged = own.seen and own.range_observed and abs(ratio - 1) <= 0.1
-            right = ranged if 0 in things else self.errors[-1] <= _NEAR
-        if recording.due(t):
-            (self.seen if 0 in things else self.hidden).append(bool(right))
-
-    def row(self) -> list[object]:
-        shares = (self.hidden, self.seen, self.others)
-        return [
-            *(f"{100 * np.mean(share):.0f}" if share else "" for share in shares),
-            f"{np.mean(self.false):.2f}",
-            len(self.ids),
-            f"{np.median(self.errors or [np.nan]):.1f}",
-            f"{1e3 * np.median(self.seconds):.0f}, {1e3 * np.quantile(self.seconds, 0.95):.0f}",
-        ]
-
-
-def _degrees(one: Array, other: Array) -> float:
-    return float(np.degrees(np.arctan2(np.linalg.norm(np.cross(one, other)), one @ other)))
-
-
-def score(recording: Recording) -> Score:
-    result = Score()
-    for outcome in play(recording):
-        result.add(recording, *outcome)
-    return result
-
-
 Cases = dict[str, Callable[[], Recording]]
 
 
@@ -207,19 +74,73 @@ def _turning(array: str) -> Recording:
     return recorded(scene, ARRAYS[array], 201)
 
 
+def _ambulance(start: tuple[float, float], velocity: tuple[float, float], siren: str) -> Vehicle:
+    size = (6.0, 2.1, 2.6) if abs(velocity[0]) > abs(velocity[1]) else (2.1, 6.0, 2.6)
+    return Vehicle("truck", start, velocity, size, siren, 6.0, hidden_until=2.0)
+
+
+def _traffic(array: str, speed: float, *sirens: Vehicle) -> Recording:
+    """The street's other three cars, with these sirens."""
+    others = street(speed=speed).vehicles[1:]
+    return recorded(Traffic((*sirens, *others), length=4, speed=speed), ARRAYS[array], 202)
+
+
+def _mismatched(array: str) -> Recording:
+    """The microphones are 2 mm and 1.5 dB off, and the sound's speed 1.5%."""
+    rng, mics = np.random.default_rng(203), ARRAYS[array]
+    heard = recorded(street("wail", 5), 1.015 * mics + rng.normal(0, 2e-3, mics.shape), 203)
+    gains = 10 ** (rng.normal(0, 1.5, len(mics)) / 20)
+    return replace(heard, mics=mics, sound=heard.sound * gains.astype(np.float32))
+
+
+def _on_both(title: str, make: Callable[..., Recording], *arguments: object) -> Cases:
+    return {f"{title}, {array}": partial(make, array, *arguments) for array in _BOTH}
+
+
 OTHERS: Cases = {
     "a car at 20 m/s, 25 m ahead": _fast_car,
-    **{f"turning at 1 rad/s, {array}": partial(_turning, array) for array in _BOTH},
+    **_on_both("turning at 1 rad/s", _turning),
+    **_on_both("oncoming", _traffic, 5, _ambulance((88, 5), (-12, 0), "two-tone")),
+    **_on_both("standing", _traffic, 0, _ambulance((40, 7), (0, 0), "wail")),
+    **_on_both("15 m ahead", _traffic, 0, _ambulance((15, 26), (0, -10), "yelp")),
+    **_on_both(
+        "two sirens cross",
+        _traffic,
+        0,
+        _ambulance((55, 35), (0, -12), "wail"),
+        _ambulance((62, -12), (0, 12), "two-tone"),
+    ),
+    **_on_both("mismatched", _mismatched),
+    **_streets(204, ("wail", "ReSpeaker", 0, None)),
+}
+WALKS: Cases = {
+    f"{board}, {title}": partial(walk, board, **kind)
+    for board in ("respeaker_usb", "uma16")
+    for title, kind in {
+        "a walker": {},
+        "unseen": {"seen": False},
+        "past another talker": {"other": True},
+        "the robot turns": {"turn": 1.0},
+    }.items()
 }
 
 
 def main() -> None:
     quick = options(__doc__).quick
     heading = ["", "Hidden (%)", "Seen (%)", "Others (%)", "False", "Ids", "Error (°)", "Time (ms)"]
-    tables = {"The street": TUNED, "Kept out of all tuning": HELD_OUT, "Other motion": OTHERS}
+    tables = {
+        "The street": TUNED,
+        "Kept out of all tuning": HELD_OUT,
+        "Other motion": OTHERS,
+        "In a room": WALKS,
+    }
     for title, cases in tables.items():
         chosen = list(cases.items())[: 1 if quick else None]
         print_table(title, heading, ([name, *score(make()).row()] for name, make in chosen))
+    alone = (
+        [name, *score(replace(make(), onsets=False)).row()] for name, make in [*TUNED.items()][:4]
+    )
+    print_table("From the covariance alone", heading, [] if quick else alone)
 
 
 if __name__ == "__main__":

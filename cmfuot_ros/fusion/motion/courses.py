@@ -38,6 +38,11 @@ class Course:
     def point(self) -> Array:
         return self.direction / self.nearness
 
+    def points(self, times: Array) -> Array:
+        """(T, 3) where it is heard from."""
+        nearness = np.maximum(self.nearness + times * self.closing, self.nearness / 2)
+        return (self.direction + times[:, None] * self.rate) / nearness[:, None]
+
     def after(self, seconds: float, reach: float) -> Course:
         """What is expected so much later, in a volume of this `reach`."""
         direction = self.direction + min(seconds, _COASTING) * self.rate

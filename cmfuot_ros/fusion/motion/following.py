@@ -1,30 +1,33 @@
 """Whether anything moves in a window; and if so, its sounds, as they are at the stamp."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.acoustics.diffuse import equalisers
-from cmfuot_ros.acoustics.windows import Onsets
+from cmfuot_ros.acoustics.windows import MOST_ONSETS, Onsets
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.association.placing import place
 from cmfuot_ros.fusion.criteria.scaled_bins import bin_powers
 from cmfuot_ros.fusion.hearing import Ear, Heard
-from cmfuot_ros.fusion.motion.courses import Movement, unknown_course
-from cmfuot_ros.fusion.motion.movers import Mover, Movers, Slices
+from cmfuot_ros.fusion.motion.courses import Course, Movement
+from cmfuot_ros.fusion.motion.movers import Movers, Slices
 from cmfuot_ros.fusion.motion.present import pointing, ray_odds, sound_at_stamp
+from cmfuot_ros.fusion.motion.rooms import followed
 from cmfuot_ros.fusion.motion.search import search, verdicts
 from cmfuot_ros.fusion.motion.timed_cells import SLICES, TimedCells
-from cmfuot_ros.fusion.refinement.sounds import SAME, paths, phase_gaps
+from cmfuot_ros.fusion.refinement.sounds import SAME, Sound, paths, phase_gaps
 from cmfuot_ros.fusion.reporting import Found
 from cmfuot_ros.fusion.results import Plan
+from cmfuot_ros.fusion.space.aperture import Aperture
 
 _FEWEST = 48  # sampled cells; a window with fewer is too short or narrow to show motion
 _AROUND = 400  # points outside the volume, at most
-_PROBED, _PROBING_STEPS = 3, 4
+_WIDE, _LOW = 15.0, 0.3  # a street's volume: its reach (m), and its height as a share of that
+_CLEAREST = 3  # sounds
+_LOUD = MOST_ONSETS // 2  # onsets; noise makes a few dozen
 # A source surely moves if it does so steadily through most of the window: one voice that takes
 # over from its neighbour gives a t of 5 at the most.
 _STEADILY, _THROUGHOUT = 8.0, 0.55 * SLICES
@@ -35,56 +38,90 @@ _TRACE = 1e-3  # of a bin's power; a source that is heard is not silent in it
 def hear_motion(
     ear: Ear, covariance: Covariance, onsets: Onsets | None, movement: Movement
 ) -> tuple[Heard, list[Found] | None]:
-    """What is heard; and where anything moves, also whose it is.
-
-    Still sounds are heard better by the covariance, so it goes first unless motion is expected.
-    """
+    """What is heard; and if any of it was followed, also whose it is."""
     if onsets is None or onsets.sampled is None or len(onsets.sampled.times) < _FEWEST:
         return ear.hear(covariance, onsets), None
     aperture = ear.space.aperture
-    cells = cache(
-        partial(TimedCells, aperture, ear.speed, onsets, equalisers(covariance), movement)
-    )
-    turns = _turns(ear, onsets.sampled, movement)
-    courses = [one.course for one in movement.expected]
-    if not (turns or any(course.moving for course in courses)):
-        heard = ear.hear(covariance, onsets)
-        if not _any_moves(heard, cells, ear, movement):
-            return heard, None
+    cells = partial(TimedCells, aperture, ear.speed, onsets, equalisers(covariance), movement)
+    if _is_street(aperture) and not (ear.background or ear.first_plan):
+        return _in_the_open(cells(), ear, covariance, movement)
+    heard = ear.hear(covariance, onsets)
+    sounds = [sound for sound in heard.sounds if not sound.echo]
+    angle = np.linalg.norm(np.ptp(movement.turned(onsets.sampled.times), axis=0))
+    turns = angle > SAME * aperture.angle(ear.space.wavenumber)
+    if not sounds or not turns and _all_rest(sounds, aperture, movement):
+        return heard, None
 
+    movers, heads, rest = followed(cells(), sounds, [one.course for one in movement.expected])
+    courses = [_judged(slices.course(), slices, ear, movement) for slices in movers.slices]
+    steered = [
+        turns or c.moving or one.prior.moving for c, one in zip(courses, movers.each, strict=True)
+    ]
+    if not any(steered):
+        return heard, None
+    odds = [_odds(course, ear, movement) for course in courses]
+    for index, (slices, head) in enumerate(zip(movers.slices, heads, strict=True)):
+        if steered[index]:
+            sound = sound_at_stamp(slices, courses[index], head.margin, odds[index], ear, movement)
+            heads[index] = replace(sound, needs_object=head.needs_object)
+        else:  # the still criteria place it better
+            heads[index], odds[index] = replace(head, course=courses[index]), np.ones_like(odds[0])
+    received = _spectra(movers, covariance)
+    faint = np.tile(_TRACE * bin_powers(covariance), (len(rest), 1))
+    sounds, odds = heads + rest, odds + [np.ones_like(odds[0])] * len(rest)
+    placed = place(sounds, ear.space.lines, aperture, np.array(odds))
+    found = list(map(Found, sounds, placed, np.vstack([received, faint])))
+    return heard._replace(sounds=sounds, fit=None, poor=False), found
+
+
+def _is_street(aperture: Aperture) -> bool:
+    """Whether the volume is too wide for a room, and as low as traffic is."""
+    height = aperture.box[1, 2] - aperture.box[0, 2]
+    return bool(aperture.reach > _WIDE and height < _LOW * aperture.reach)
+
+
+def _in_the_open(
+    cells: TimedCells, ear: Ear, covariance: Covariance, movement: Movement
+) -> tuple[Heard, list[Found]]:
+    """With no echo but the ground's, the cells alone tell what is real."""
+    lines, aperture = ear.space.lines, ear.space.aperture
     points = ear.space.with_surroundings(ear.space.wavenumber, _AROUND).cells.points
-    movers = search(cells(), courses, points, ear.threshold, ear.wanted)
-    return _found(movers, ear, covariance, movement)
+    expected = [one.course for one in movement.expected]
+    movers = search(cells, expected, points, ear.threshold, ear.wanted + 1)
+    if not movers.each:
+        return Heard([], [], loud=(~cells.sampled).sum() > _LOUD), []
+    sounds, odds = [], []
+    for slices, margin, course in zip(movers.slices, *verdicts(movers, ear.threshold), strict=True):
+        odds.append(_odds(course, ear, movement))
+        sounds.append(sound_at_stamp(slices, course, margin, odds[-1], ear, movement))
+    placed = place(sounds, lines, aperture, np.array(odds))
+    received = _spectra(movers, covariance)
+    places = np.array([one.position for one in placed])
+    masses = received.sum(axis=1) * (places**2).sum(axis=1)
+    rays, cost = np.array([one.ray for one in placed]), -float(np.log(movers.totals).sum())
+    plan = Plan(aperture.snapped(places) + aperture.centre, rays, masses, cost, 0.0, 0.0)
+    return Heard(sounds, [plan]), list(map(Found, sounds, placed, received))
 
 
-def _turns(ear: Ear, sampled: Onsets, movement: Movement) -> bool:
-    """Whether the array turns so far in the window that one sound would come out as two."""
-    angle = np.linalg.norm(np.ptp(movement.turned(sampled.times), axis=0))
-    return bool(angle > SAME * 2 * ear.space.aperture.angle(ear.space.wavenumber))
+def _odds(course: Course, ear: Ear, movement: Movement) -> Array:
+    """(N,) for each ray being its own, by their motion and by its track's past."""
+    pasts = (one.odds for one in movement.expected if one.course.track == course.track)
+    return ray_odds(course, ear.space.lines, movement) * next(pasts, 1.0)
 
 
-def _any_moves(heard: Heard, cells: Callable[[], TimedCells], ear: Ear, movement: Movement) -> bool:
-    """Whether any of the clearest sounds moves, of those that are not known to stand."""
-    aperture = ear.space.aperture
-    resting = [one.course.point for one in movement.expected if one.resting]
-    sounds = sorted((one for one in heard.sounds if not one.echo), key=lambda one: -one.margin)
-    places: list[Array] = []
-    new = False
-    for sound in sounds:
-        others = np.reshape([*resting, *places], (-1, 3))
-        gaps = phase_gaps(aperture.mics, sound.x[None], others, sound.wavenumber)[0]
-        if len(places) < _PROBED and gaps[len(resting) :].min(initial=np.inf) > 2 * SAME:
-            new |= gaps[: len(resting)].min(initial=np.inf) > SAME / 2
-            places.append(sound.x)
-    if not new:
-        return False
-    each = tuple(Mover.on(cells(), unknown_course(x, aperture.reach)) for x in places)
-    movers = Movers(cells(), each).refined(_PROBING_STEPS)
-    return any(_moves(slices, ear, movement) for slices in movers.slices)
+def _all_rest(sounds: list[Sound], aperture: Aperture, movement: Movement) -> bool:
+    """Whether the clearest sounds are all of tracks that stand still."""
+    resting = np.reshape([one.course.point for one in movement.expected if one.resting], (-1, 3))
+    return all(
+        phase_gaps(aperture.mics, one.x[None], resting, one.wavenumber).min(initial=np.inf)
+        < SAME / 2
+        for one in sorted(sounds, key=lambda one: -one.margin)[:_CLEAREST]
+        if not one.needs_object
+    )
 
 
-def _moves(slices: Slices, ear: Ear, movement: Movement) -> bool:
-    """Whether its sound shows that it moves, or the box that it comes from does."""
+def _judged(course: Course, slices: Slices, ear: Ear, movement: Movement) -> Course:
+    """It is `moving` if its sound shows that, or the box that it comes from does."""
     mover = slices.mover
     cells, middle = mover.cells, mover.points(np.zeros(1))[0]
 
@@ -94,32 +131,11 @@ def _moves(slices: Slices, ear: Ear, movement: Movement) -> bool:
         return float(slices.wavenumber * (ends[1] - ends[0]).std())
 
     if slices.active > _THROUGHOUT and slices.significance > _STEADILY:
-        return smear(mover.rate) > _SMEAR
+        return replace(course, moving=smear(mover.rate) > _SMEAR)
     rates, sigmas = movement.ray_rates, movement.ray_rate_sigmas
     sure = np.linalg.norm(rates, axis=1) > _STEADILY / 2 * sigmas
     rays = np.flatnonzero(sure & (pointing(middle, ear.space.lines) < 1))
-    return any(smear(rates[ray]) > SAME for ray in rays)
-
-
-def _found(
-    movers: Movers, ear: Ear, covariance: Covariance, movement: Movement
-) -> tuple[Heard, list[Found]]:
-    lines, aperture = ear.space.lines, ear.space.aperture
-    if not movers.each:
-        return Heard([], []), []
-    pasts = {one.course.track: one.odds for one in movement.expected}
-    sounds, odds = [], []
-    for slices, margin, course in zip(movers.slices, *verdicts(movers, ear.threshold), strict=True):
-        course = replace(course, moving=_moves(slices, ear, movement))
-        odds.append(ray_odds(course, lines, movement) * pasts.get(course.track, 1.0))
-        sounds.append(sound_at_stamp(slices, course, margin, odds[-1], ear, movement))
-    placed = place(sounds, lines, aperture, np.array(odds))
-    received = _spectra(movers, covariance)
-    points = np.array([one.position for one in placed])
-    masses = received.sum(axis=1) * (points**2).sum(axis=1)
-    rays, cost = np.array([one.ray for one in placed]), -float(np.log(movers.totals).sum())
-    plan = Plan(aperture.snapped(points) + aperture.centre, rays, masses, cost, 0.0, 0.0)
-    return Heard(sounds, [plan]), list(map(Found, sounds, placed, received))
+    return replace(course, moving=any(smear(rates[ray]) > SAME for ray in rays))
 
 
 def _spectra(movers: Movers, covariance: Covariance) -> Array:

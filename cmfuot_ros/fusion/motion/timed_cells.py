@@ -74,6 +74,7 @@ class TimedCells:
         self._bin_wavenumbers = 2 * np.pi / speed * frequencies
         self.wavenumbers = self._bin_wavenumbers[self.bins]
         self._turned, self._mach = movement.turned, movement.velocity / speed
+        self.turns = bool(movement.turning.any())
         self._turns = Rotation.from_rotvec(self._turned(self._moments)).as_matrix()
 
         vectors = both("vectors") * gains
@@ -150,6 +151,10 @@ class TimedCells:
     def at_stamp(self, point: Array, time: float) -> Array:
         """Where a point that is fixed to the array lies at this time."""
         return Rotation.from_rotvec(self._turned(np.array([time]))[0]).apply(point)
+
+    def as_heard(self, points: Array, times: Array) -> Array:
+        """The reverse of that, for (T, 3) points at their own times."""
+        return Rotation.from_rotvec(-self._turned(times)).apply(points)
 
     def likelihoods(self, matches: Array) -> tuple[Array, Array]:
         """Of cells that match so well, against noise; and the slopes of their logarithms."""
