@@ -18,12 +18,13 @@ from cmfuot_ros.fusion.refinement.search import grown, search
 from cmfuot_ros.fusion.refinement.sounds import SAME, Sound, phase_gaps
 from cmfuot_ros.fusion.refinement.steady_sounds import is_poor, steady_sounds
 from cmfuot_ros.fusion.refinement.sudden_sounds import sudden_sounds
+from cmfuot_ros.fusion.refinement.tones import tones
 from cmfuot_ros.fusion.results import Plan
 from cmfuot_ros.fusion.space.search_space import SearchSpace
 
 _SPARE = 4  # sounds fitted beyond those wanted, since echoes and outside noise are not reported
 _IN_LULLS = 3.0  # times the evidence: a lull still rings with the last sound, which is not steady
-_LULL_SHARE = 0.1  # of the lulls' power; with less, a sound is the last echo of a sudden one
+_SHARE = 0.1  # of the lulls' power; with less, a sound is the last echo of a sudden one
 _LOUD = MOST_ONSETS // 2  # onsets; noise makes a few dozen
 
 
@@ -53,12 +54,10 @@ class Ear(NamedTuple):
         """CMF finds what is steady, in the lulls if there are any. The onsets give the rest."""
         lulls = onsets.steady if onsets else None
         if lulls:
-            steady = self._replace(threshold=_IN_LULLS * self.threshold)._steady(lulls.covariance)
+            strict = self._replace(threshold=_IN_LULLS * self.threshold)
+            steady = strict._steady(lulls.covariance, lulls=True)
         else:
-            steady = self._steady(covariance)
-        if lulls and steady.fit is not None:
-            pairs = zip(steady.sounds, steady.fit.shares, strict=True)
-            steady = Heard([sound for sound, share in pairs if share > _LULL_SHARE], steady.plans)
+            steady = self._steady(covariance, lulls=False)
         if onsets is None or not len(onsets.times):
             return steady
 
@@ -69,15 +68,7 @@ class Ear(NamedTuple):
         loud = len(onsets.times) > _LOUD
         if not sudden:
             return steady._replace(loud=loud)
-        places, wavenumbers = (
-            np.array([s.x for s in sudden]),
-            np.array([s.wavenumber for s in sudden]),
-        )
-        others = [
-            sound
-            for sound in steady.sounds
-            if phase_gaps(mics, sound.x[None], places, wavenumbers).min() > SAME
-        ]
+        others = self._besides(steady.sounds, sudden)
         return Heard(others + sudden, steady.plans + plans, None, steady.poor, loud)
 
     def bins(self, covariance: Covariance, indices: Array) -> Bins:
@@ -96,7 +87,7 @@ class Ear(NamedTuple):
         """A covariance cannot tell more sounds apart than it has microphones."""
         return min(self.wanted + _SPARE, len(self.space.aperture.mics) - 1)
 
-    def _steady(self, covariance: Covariance) -> Heard:
+    def _steady(self, covariance: Covariance, lulls: bool) -> Heard:
         if not bin_powers(covariance).any():
             return Heard([], [])
         fit = self.noise(covariance)
@@ -106,4 +97,24 @@ class Ear(NamedTuple):
         fit, rounds = search(fit, self.space, self.threshold, self.most_steady)
         centre = self.space.aperture.centre
         plans = [plan_of(one, fit.bins.scales, centre) for one in [first, *rounds] if one]
-        return Heard(steady_sounds(fit, self.threshold), plans, fit, is_poor(fit))
+        sounds = steady_sounds(fit, self.threshold)
+        if lulls:
+            sounds = [one for one, share in zip(sounds, fit.shares, strict=True) if share > _SHARE]
+        known = [sound for sound in sounds if not sound.needs_object]
+        more = self._besides(tones(fit, self.space, self.threshold), known)
+        sounds = self._besides(sounds, more) + more
+        return Heard(
+            sounds, plans, None if lulls or more else fit, is_poor(fit) and not (lulls or more)
+        )
+
+    def _besides(self, sounds: list[Sound], others: list[Sound]) -> list[Sound]:
+        """Those of `sounds` that are none of the `others`."""
+        if not (sounds and others):
+            return sounds
+        places, wavenumbers = (
+            np.array([s.x for s in others]),
+            np.array([s.wavenumber for s in others]),
+        )
+        x = np.array([sound.x for sound in sounds])
+        gaps = phase_gaps(self.space.aperture.mics, x, places, wavenumbers).min(axis=1)
+        return [sound for sound, gap in zip(sounds, gaps, strict=True) if gap > SAME]

@@ -15,7 +15,6 @@ _REVERBERANT = 0.2  # the fit's roughness, below which there are no echoes to sp
 _COHERENT, _COHERENT_ON_OBJECT = 0.12, 0.16
 _BLENDED = 0.3  # two sounds that overlap and cohere this much are one
 _AS_LOUD = 0.6  # with this share of the other's power, it may be a second loudspeaker
-_PULL = 0.2  # of a range, if echoes were all of the sound
 # Late echoes are not coherent. Their margins stay under a share of the best one's, within limits.
 _FAINT, _PLAIN, _CLEAR = 0.17, 2.0, 5.0
 
@@ -47,11 +46,6 @@ def echoes(fit: Fit) -> Array:
         if not trace and (fit.counted[source] or not (echo or blends[source, real].any())):
             real.append(source)
     return ~np.isin(np.arange(len(fit)), real)
-
-
-def echo_pull(fit: Fit) -> float:
-    """The share by which an echo in line may move a range. It grows as echoes dominate."""
-    return _PULL * max(1 - float(fit.shares.sum()), 0) ** 2 * (fit.roughness >= _REVERBERANT)
 
 
 def _relations(fit: Fit) -> tuple[Array, Array]:

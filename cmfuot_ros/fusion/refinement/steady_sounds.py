@@ -3,15 +3,17 @@
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
-from cmfuot_ros.fusion.refinement.echoes import echo_pull, echoes
+from cmfuot_ros.fusion.refinement.echoes import echoes
 from cmfuot_ros.fusion.refinement.fit import Fit
 from cmfuot_ros.fusion.refinement.sounds import PHASE_ERROR, Sound, path_slopes
 
 # What a real array adds to the fit's own errors. A fit with no misfit shows that it adds none.
 _PHASE = 0.5  # rad at each microphone, for a roughness of 1
+# An echo within the beam shifts the phases together, so more microphones do not average that out.
+_PULL = 0.45  # rad, for a roughness of 1 and a sound that is only just heard
 _CENTRE = 0.05  # of the range: a loudspeaker or a body is no point, and has a directivity
 _STRETCH = 0.015  # of all paths: the speed of sound over 9 °C
-_REAL = 1 / 3  # the roughness at which those two count in full
+_REAL = 1 / 3  # the roughness at which the last three count in full
 _FAINTEST = 1e-3  # of a bin's power, in the bin where a source stands out most
 # A fit is poor if its excess misfit is over this, and well over the loudest source's share. Wrong
 # geometries give 0.6 to 0.9, and measured rooms about 0.4 beside a share of 0.6.
@@ -28,8 +30,9 @@ def steady_sounds(fit: Fit, threshold: float) -> list[Sound]:
     variances, blurs = _in_paths(fit)
     real = min(fit.roughness / _REAL, 1)
     phase = min(max(_PHASE * fit.roughness, 1e-4), PHASE_ERROR)
-    blurs += ((_CENTRE * real) ** 2 + echo_pull(fit) ** 2) * fit.x[:, :, None] * fit.x[:, None]
-    sigmas = np.sqrt(variances + (phase / wavenumbers) ** 2)
+    blurs += (_CENTRE * real) ** 2 * fit.x[:, :, None] * fit.x[:, None]
+    pulls = (_PULL * real) ** 2 * fit.roughness / np.maximum(fit.margins, 1)
+    sigmas = np.sqrt(variances + (phase**2 + pulls * len(fit.aperture.mics)) / wavenumbers**2)
     sure, possible = _verdicts(fit, threshold)
     return [
         Sound(
