@@ -1,9 +1,9 @@
 """The three nodes, for a robot."""
 
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
@@ -16,6 +16,11 @@ TOPICS = (
 ARGUMENTS = {
     "params_file": (None, "The parameter file. Start from config/params.yaml."),
     "namespace": ("cmfuot", "The namespace of the nodes and their topics."),
+    "arrays": (
+        "",
+        "Those of array.names whose covariance nodes run here, each with its audio topic if it has "
+        "one: left:/a/audio,right:/b/audio.",
+    ),
     "audio": ("audio", "The audio topic."),
     "audio_info": ("audio_info", "The topic that gives the format of audio_common's audio."),
     "image": ("image", "The camera's images. If nothing publishes there, its /compressed."),
@@ -38,6 +43,38 @@ ARGUMENTS = {
 }
 
 
+def node(name, **placing):
+    value = LaunchConfiguration
+    return Node(
+        package="cmfuot_ros",
+        executable=name,
+        # As an argument, since launch only warns of a file in `parameters` that is missing.
+        ros_arguments=["--params-file", value("params_file")],
+        parameters=[{"use_sim_time": value("use_sim_time")}],
+        output="screen",
+        condition=IfCondition(value(name)),
+        **placing,
+    )
+
+
+def audio_nodes(context, shared):
+    """The only array's nodes, or a covariance node for each of `arrays` in its own namespace."""
+    space, arrays = (LaunchConfiguration(key).perform(context) for key in ("namespace", "arrays"))
+    space, nodes = f"/{space.strip('/')}".rstrip("/"), []
+    for entry in filter(None, arrays.replace(" ", "").split(",")):
+        name, _, audio = entry.partition(":")
+        topics = [(topic, LaunchConfiguration(topic[1:])) for topic in ("/tf", "/tf_static")]
+        topics += [("sources", f"{space}/sources")]
+        if audio:
+            topics += [
+                ("audio", audio),
+                ("audio_info", str(PurePosixPath(audio).parent / "audio_info")),
+            ]
+        roles = ["covariance"] if nodes else ["covariance", "separator"]  # which hears one array
+        nodes += [node(role, namespace=f"{space}/{name}", remappings=topics) for role in roles]
+    return nodes or [node(role, **shared) for role in ("covariance", "separator")]
+
+
 def generate_launch_description():
     value = LaunchConfiguration
     shared = {
@@ -46,17 +83,8 @@ def generate_launch_description():
     }
     clock = {"use_sim_time": value("use_sim_time")}
     nodes = [
-        Node(
-            package="cmfuot_ros",
-            executable=name,
-            # As an argument, since launch only warns of a file in `parameters` that is missing.
-            ros_arguments=["--params-file", value("params_file")],
-            parameters=[clock],
-            output="screen",
-            condition=IfCondition(value(name)),
-            **shared,
-        )
-        for name in ("covariance", "detector", "fusion", "separator")
+        OpaqueFunction(function=audio_nodes, args=[shared]),
+        *(node(name, **shared) for name in ("detector", "fusion")),
     ]
     rviz = Node(
         package="rviz2",

@@ -28,13 +28,16 @@ from cmfuot_ros.messages.onsets import ONSETS_TYPE
 from cmfuot_ros.messages.outputs import OUTPUTS
 from cmfuot_ros.messages.tf import TF_TYPES
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.settings.arrays import array_names, of_array
 from cmfuot_ros.vision.objects import OBJECTS
 
-_SHARED = {
+_OF_AN_ARRAY = {
     "audio": AUDIO_TYPES,
     "audio_info": (AUDIO_INFO_TYPE,),
     "covariance": (COVARIANCE_TYPE,),
     "onsets": (ONSETS_TYPE,),
+}
+_SHARED = {
     "tf": TF_TYPES,
     "tf_static": TF_TYPES,
     "points": (CLOUD_TYPE,),
@@ -48,12 +51,12 @@ _OF_A_CAMERA = {
     "depth": IMAGE_TYPES,
     "depth_info": (CAMERA_INFO_TYPE,),
 }
-_TYPES = _SHARED | _OF_A_CAMERA
+_TYPES = _OF_AN_ARRAY | _SHARED | _OF_A_CAMERA
 
 
 @dataclass(frozen=True)
 class Inputs:
-    topics: dict[tuple[str, str], str]  # by (camera, input); the camera is "" if shared or alone
+    topics: dict[tuple[str, str], str]  # by (camera or array, input); "" if shared or alone
     first: dict[str, Any]  # by topic: the first message of images, detections and infos
     findings: list[Finding]
 
@@ -65,11 +68,13 @@ def input_name(camera: str, role: str) -> str:
 def choose_inputs(bag: Bag, settings: Settings, given: Mapping[str, str]) -> Inputs:
     """Find each input by its type. `given` names topics by input, with "" to leave one out."""
     cameras = settings.camera.names or ("",)
-    known = [*_SHARED, *(input_name(camera, role) for camera in cameras for role in _OF_A_CAMERA)]
+    arrays = array_names(settings)
+    known = [input_name(array, role) for array in arrays for role in _OF_AN_ARRAY]
+    known += [*_SHARED, *(input_name(camera, role) for camera in cameras for role in _OF_A_CAMERA)]
     if unknown := given.keys() - set(known):
         raise InputError(f"there is no input {min(unknown)!r}: the inputs are {', '.join(known)}")
     chooser = _Chooser(bag, given)
-    chooser.choose_sound(settings)
+    chooser.choose_arrays(arrays, settings)
     for role in ("tf", "tf_static"):
         fitting = [t for t in chooser.fitting(role) if t.endswith("static") == (role != "tf")]
         chooser.choose("", role, _narrowed(fitting, f"/{role}".__eq__))
@@ -96,7 +101,7 @@ class _Chooser:
         self._given = {key: topic and self._checked(key, topic) for key, topic in given.items()}
 
     def fitting(self, role: str, camera: str = "") -> list[str]:
-        """The topics of this input's types, in this camera's namespace."""
+        """The topics of this input's types, in the namespace of this camera or array."""
         return [
             name
             for name, kind in self._types.items()
@@ -110,36 +115,46 @@ class _Chooser:
             raise self._refusal(
                 f"has several topics that fit {key}: {', '.join(fitting)}. "
                 f"Choose one, as in --topic {key}={fitting[0]}"
+                + (", or list their namespaces in array.names" if key in _OF_AN_ARRAY else "")
             )
         if topic := self._given.get(key, fitting[0] if fitting else ""):
             self.topics[camera, role] = topic
         return topic
 
-    def choose_sound(self, settings: Settings) -> None:
-        if self._given.get("audio") and self._given.get("covariance"):
+    def choose_arrays(self, arrays: tuple[str, ...], settings: Settings) -> None:
+        silent = [name for name in arrays if not self._choose_sound(name, of_array(settings, name))]
+        if len(silent) == len(arrays):
+            names = dict.fromkeys(kind.rpartition("/")[2] for kind in AUDIO_TYPES)
+            where = f" in the namespace {' or '.join(arrays)}" if arrays[0] else ""
+            raise self._refusal(f"has no audio ({', '.join(names)}) and no ArrayCovariance{where}")
+        for name in silent:
+            text = f"the bag has no sound in the namespace {name}: that array is left out"
+            self.doubts.append(Finding(input_name(name, "audio"), "warning", text))
+
+    def _choose_sound(self, array: str, settings: Settings) -> str:
+        given_audio, given_covariance = (
+            self._given.get(input_name(array, role)) for role in ("audio", "covariance")
+        )
+        if given_audio and given_covariance:
             raise InputError("choose a topic for audio or for covariance, not for both")
         # The separator node's mono stream is an output.
-        audio = [t for t in self.fitting("audio") if not f"/{_space(t)}".endswith("/chosen")]
+        audio = [t for t in self.fitting("audio", array) if not f"/{_space(t)}".endswith("/chosen")]
         # audio_capture publishes its sound twice, with stamps and without.
         stamped = [t for t in audio if self._types[t] != UNSTAMPED_AUDIO_TYPE]
         audio = [t for t in audio if t in stamped or _space(t) not in map(_space, stamped)]
         # Audio lets the band and the window be set anew, but it needs the array's geometry.
-        recorded = self._given.get("covariance") or (
-            not settings.array.geometry and not self._given.get("audio")
-        )
-        if recorded and self._choose_covariance():
-            return
-        if topic := self.choose("", "audio", audio):
-            if self._types[topic] in BARE_AUDIO_TYPES:
-                infos = _narrowed(self.fitting("audio_info"), lambda t: _space(t) == _space(topic))
-                if not self.choose("", "audio_info", infos):
-                    raise self._refusal(
-                        f"has no AudioInfo, without which the rate, sample format and channels of "
-                        f"{topic} are unknown. Record audio_info too, for more than 5 s"
-                    )
-        elif not self._choose_covariance():
-            names = dict.fromkeys(kind.rpartition("/")[2] for kind in AUDIO_TYPES)
-            raise self._refusal(f"has no audio ({', '.join(names)}) and no ArrayCovariance")
+        recorded = given_covariance or not (settings.array.geometry or given_audio)
+        if recorded and (topic := self._choose_covariance(array)):
+            return topic
+        topic = self.choose(array, "audio", audio)
+        if topic and self._types[topic] in BARE_AUDIO_TYPES:
+            infos = _narrowed(self.fitting("audio_info"), lambda t: _space(t) == _space(topic))
+            if not self.choose(array, "audio_info", infos):
+                raise self._refusal(
+                    f"has no AudioInfo, without which the rate, sample format and channels of "
+                    f"{topic} are unknown. Record audio_info too, for more than 5 s"
+                )
+        return topic or self._choose_covariance(array)
 
     def choose_optional(self, role: str) -> None:
         """A vehicle has many such topics, and a replay can do without: that is no refusal."""
@@ -223,12 +238,12 @@ class _Chooser:
             )
             self.doubts.append(Finding(key, "warning", message))
 
-    def _choose_covariance(self) -> str:
-        if topic := self.choose("", "covariance", self.fitting("covariance")):
+    def _choose_covariance(self, array: str) -> str:
+        if topic := self.choose(array, "covariance", self.fitting("covariance", array)):
             # Those of another namespace may be another array's, unless there is no other array.
             onsets, alone = self.fitting("onsets"), len(self.fitting("covariance")) == 1
             beside = [t for t in onsets if _space(t) == _space(topic)]
-            self.choose("", "onsets", beside or (onsets if alone else []))
+            self.choose(array, "onsets", beside or (onsets if alone else []))
         return topic
 
     def _checked(self, key: str, topic: str) -> str:

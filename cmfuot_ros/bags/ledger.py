@@ -62,7 +62,7 @@ class Ledger:
 
     def obstacle(self) -> str:
         """Why a recording that gave no result gave none."""
-        blocking = [one for one in self.findings() if one.subject in _BLOCKING]
+        blocking = [one for one in self.findings() if one.subject.rpartition("/")[2] in _BLOCKING]
         for level in ("error", "warning"):
             if causes := [one.message for one in blocking if one.level == level]:
                 return printable("; ".join(causes))

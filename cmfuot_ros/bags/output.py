@@ -32,7 +32,8 @@ from cmfuot_ros.vision.objects import OBJECTS, ObjectSet
 class OutputBag(Listener):
     """Each message is recorded at the time at which a node would have published it."""
 
-    def __init__(self, writer: BagWriter) -> None:
+    def __init__(self, writer: BagWriter, first_array: str = "") -> None:
+        self._first_array = first_array
         self._write = writer.write
         self._static: dict[str, Transform] = {}
         self._frames: dict[str, str] = {}  # of each camera
@@ -49,17 +50,23 @@ class OutputBag(Listener):
                 self._write(topic, COMPRESSED_IMAGE_TYPE, now, fields)
 
     def add_window(self, window: Window, now: int) -> None:
+        self.add_other_window(self._first_array, window, now)
+
+    def add_other_window(self, array: str, window: Window, now: int) -> None:
         if window.onsets is not None:
-            self._write(_topic("", "onsets"), ONSETS_TYPE, now, encode_onsets(window))
-        self._write(_topic("", "covariance"), COVARIANCE_TYPE, now, encode_window(window))
+            self._write(_topic(array, "onsets"), ONSETS_TYPE, now, encode_onsets(window))
+        self._write(_topic(array, "covariance"), COVARIANCE_TYPE, now, encode_window(window))
 
     def add_onsets(self, msg: Any, now: int) -> None:
+        self.add_other_onsets(self._first_array, msg, now)
+
+    def add_other_onsets(self, array: str, msg: Any, now: int) -> None:
         cells = ("sampled", "times", "frequencies", "levels", "rises", "real", "imag")
         fields = {name: getattr(msg, name) for name in cells} | {
             "header": header(stamp_of(msg.header.stamp), msg.header.frame_id),
             "steady": [encode_window(decode_window(one)) for one in msg.steady],
         }
-        self._write(_topic("", "onsets"), ONSETS_TYPE, now, fields)
+        self._write(_topic(array, "onsets"), ONSETS_TYPE, now, fields)
 
     def add_detections(self, name: str, found: DetectionSet, now: int) -> None:
         self._frames.setdefault(name, found.frame_id)

@@ -79,7 +79,9 @@ def _of_scene(args: argparse.Namespace) -> list[Finding]:
     if args.topic:
         raise InputError("--topic goes with a bag, and a scene has no topics")
     scene = load_scene(args.path, read_params(args.params) if args.params else None)
-    frame, findings = locate_frame(scene.window, scene.views, scene.settings, scene.background)
+    frame, findings = locate_frame(
+        scene.window, scene.views, scene.settings, scene.background, others=scene.others
+    )
     layout = coverage_findings(frame, scene.settings)
     causes = placement_findings(frame, scene.settings, scene.array_pose)
     return [*scene.findings, *findings, *layout, *causes, *_heard(frame)]

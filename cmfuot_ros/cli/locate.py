@@ -71,6 +71,7 @@ def run(args: argparse.Namespace) -> int:
             scene.settings,
             scene.background,
             locate=None if args.method == _OURS else baseline,
+            others=scene.others,
         )
         findings += coverage_findings(frame, scene.settings)
         findings += placement_findings(frame, scene.settings, scene.array_pose)

@@ -121,7 +121,8 @@ def _listener(
         from cmfuot_ros.bags.output import OutputBag
         from cmfuot_ros.bags.writer import BagWriter
 
-        listeners.members.append(OutputBag(files.enter_context(BagWriter(args.output))))
+        writer = files.enter_context(BagWriter(args.output))
+        listeners.members.append(OutputBag(writer, replay.first_array))
     if args.video:
         from cmfuot_ros.replay.movie import filming
 

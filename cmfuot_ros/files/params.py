@@ -15,6 +15,7 @@ from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.guard import WriteError, spare
 from cmfuot_ros.files.text import read_yaml, reading
 from cmfuot_ros.settings import SPECS, Settings, unknown_key
+from cmfuot_ros.settings.arrays import OWN_KEYS, with_own
 
 _NODES = ("covariance", "detector", "fusion")
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
@@ -23,11 +24,15 @@ _PARAMETERS = "ros__parameters"
 
 
 class Params(dict[str, Any]):
-    """A parameter file's values by dotted key, which remember the file."""
+    """A parameter file's values by dotted key, which remember the file.
+
+    `arrays` holds what it gives to the covariance node of each of several arrays.
+    """
 
     def __init__(self, values: Mapping[str, Any], file: Path) -> None:
         super().__init__(values)
         self.file = file
+        self.arrays: dict[str, dict[str, Any]] = {}
 
 
 @contextmanager
@@ -58,7 +63,8 @@ def blaming(scene: str | Path, overrides: Mapping[str, Any] | None) -> Iterator[
 def load_params(path: str | Path) -> Settings:
     """The settings that a parameter file gives to our nodes."""
     with reading(path) as file:
-        return Settings().updated(read_params(file))
+        params = read_params(file)
+        return with_own(Settings().updated(params), params.arrays)
 
 
 def read_params(path: str | Path) -> Params:
@@ -70,12 +76,20 @@ def read_params(path: str | Path) -> Params:
         shared: dict[str, Any] = {}
         own: dict[str, Any] = {}
         nodes = list(_nodes(document))
-        for name, parameters in nodes or [("*", document)]:
+        lists = (dotted(parameters).get("array.names") for _, parameters in nodes)
+        names = [name for one in lists for name in SPECS["array.names"].parse("array.names", one)]
+        arrays: dict[str, dict[str, Any]] = {}
+        for full_name, parameters in nodes or [("*", document)]:
+            *_, space, name = f"/{full_name}".split("/")
             values = {
                 key: value
                 for key, value in dotted(parameters).items()
                 if key.partition(".")[0] not in _ROS_OWN
             }
+            if space in names and name in ("covariance", "*", "**"):
+                taken = anchored({k: values.pop(k) for k in OWN_KEYS if k in values}, file.parent)
+                parsed = {key: SPECS[key].parse(key, value) for key, value in taken.items()}
+                arrays[space] = arrays.get(space, {}) | parsed
             # A robot's file configures other nodes too, and ours may have been renamed.
             ours = name in _NODES or 2 * len(values.keys() & SPECS) > len(values)
             if name in ("*", "**"):
@@ -86,15 +100,19 @@ def read_params(path: str | Path) -> Params:
                         raise InputError(
                             f"{key} is {own[key]!r:.40} for one node and {values[key]!r:.40} "
                             "for another, but one value must serve here"
+                            + (". List several arrays in array.names" if key in OWN_KEYS else "")
                         )
                 own |= values
-        if nodes and not (shared or own) and not {"*", "**", *_NODES} & dict(nodes).keys():
+        named = {full_name.rpartition("/")[2] for full_name, _ in nodes}
+        if nodes and not (shared or own) and not {"*", "**", *_NODES} & named:
             raise InputError(f"nothing here is for /** or for the nodes {', '.join(_NODES)}")
         for key, value in (shared | own).items():  # now, while it is plain which file is at fault
             if key not in SPECS:
                 raise InputError(unknown_key(key, list(SPECS)))
             SPECS[key].parse(key, value)
-        return Params(anchored(shared | own, file.parent), file)
+        params = Params(anchored(shared | own, file.parent), file)
+        params.arrays = arrays
+        return params
 
 
 def dotted(mapping: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -136,14 +154,16 @@ def beside(folder: Path, name: str) -> Path:
 
 
 def _nodes(mapping: dict[str, Any], name: str = "*") -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each node's name, without its namespace, and its parameters."""
+    """Each node's name, with its namespace, and its parameters."""
     if _PARAMETERS in mapping:
         parameters = mapping[_PARAMETERS] or {}
         if not isinstance(parameters, dict):
             raise InputError(f"{_PARAMETERS} must hold settings, as key: value")
         yield name, parameters
     inner = {
-        key: list(_nodes(value, key.rpartition("/")[2])) if isinstance(value, dict) else []
+        key: list(_nodes(value, f"{name}/{key.removeprefix('/')}"))
+        if isinstance(value, dict)
+        else []
         for key, value in mapping.items()
         if key != _PARAMETERS
     }

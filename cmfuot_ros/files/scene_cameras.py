@@ -48,7 +48,7 @@ def load_view(
 
     A video's `picture` stands for the entry's image, and `fitted` suits a calibration to it.
     """
-    entry = _mapping("a camera", entry, _KEYS)
+    entry = keyed("a camera", entry, _KEYS)
 
     def file(key: str) -> Path:
         return beside(folder, _TEXT.parse(key, entry[key]))
@@ -150,9 +150,7 @@ def _placed(
 
 
 def _references(entries: Any) -> tuple[Array, Array]:
-    rows = [
-        _mapping("a reference", one, ["pixel", "point"]) for one in _list("references", entries)
-    ]
+    rows = [keyed("a reference", one, ["pixel", "point"]) for one in _list("references", entries)]
     pixels = [numbers("a reference's pixel", row.get("pixel"), 2) for row in rows]
     points = [numbers("a reference's point", row.get("point"), 3) for row in rows]
     return np.reshape(pixels, (-1, 2)), np.reshape(points, (-1, 3))
@@ -170,7 +168,7 @@ def _detection(name: str, entry: Any) -> Detection:
         raise InputError("detections must be a list of pixels, such as [[850, 306], [553, 238]]")
     if isinstance(entry, list):
         entry = {"pixel": entry}
-    entry = _mapping(name, entry, ["pixel", "box", "label", "confidence"])
+    entry = keyed(name, entry, ["pixel", "box", "label", "confidence"])
     if ("pixel" in entry) == ("box" in entry):
         raise InputError(f"{name} needs a pixel: [x, y] or a box: [left, top, right, bottom]")
     if "pixel" in entry:
@@ -200,7 +198,7 @@ def _list(name: str, value: Any) -> list[Any]:
     return value
 
 
-def _mapping(name: str, value: Any, keys: list[str]) -> dict[str, Any]:
+def keyed(name: str, value: Any, keys: list[str]) -> dict[str, Any]:
     """The keys of `value` that are not left empty."""
     if not isinstance(value, dict):
         raise InputError(f"{name} must have keys among {', '.join(keys)}, not be {value!r:.60}")

@@ -1,4 +1,4 @@
-"""Scene files: one recording, its array and its cameras, all in one frame."""
+"""Scene files: recordings, their arrays and their cameras, all in one frame."""
 
 from __future__ import annotations
 
@@ -18,15 +18,23 @@ from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.guard import WriteError
 from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.files.audio import Audio
-from cmfuot_ros.files.audio.raw_pcm import RawFormat
 from cmfuot_ros.files.covariance import CovarianceFile, load_covariance
 from cmfuot_ros.files.geometry import load_array
 from cmfuot_ros.files.params import Params, anchored, beside, blaming, dotted
-from cmfuot_ros.files.scene_cameras import AIMS, NOWHERE, SIGHTS, UNPLACED, load_view, numbers
+from cmfuot_ros.files.scene_arrays import (
+    PATH,
+    RAW_KEYS,
+    SceneArray,
+    load_arrays,
+    open_audio,
+    placement,
+    raw_format,
+)
+from cmfuot_ros.files.scene_cameras import AIMS, NOWHERE, SIGHTS, UNPLACED, load_view
 from cmfuot_ros.files.scene_videos import VIDEO_KEYS, Footage, load_footage
 from cmfuot_ros.files.text import read_yaml, reading
 from cmfuot_ros.settings import SPECS, Settings, unknown_key
-from cmfuot_ros.settings.limits import check_limit
+from cmfuot_ros.settings.arrays import of_array, with_own
 from cmfuot_ros.settings.schema import Spec
 from cmfuot_ros.vision.detections import View
 from cmfuot_ros.vision.detectors import make_detector
@@ -35,10 +43,10 @@ from cmfuot_ros.vision.mounts import mounts
 # The keys of a scene with one camera, and what each is called in an entry of `cameras`.
 _ONE_CAMERA = {f"camera.{key}": key for key in ("position", *AIMS)}
 _ONE_CAMERA |= {key: key for key in (*SIGHTS, *VIDEO_KEYS)}
-_RAW = ("raw.rate", "raw.channels", "raw.format")
-_PLACEMENT = {"array.position": (0, 0, 0), "array.orientation": (0, 0, 0, 1)}
-_OWN_KEYS = ["audio", "raw", *_RAW, "covariance", "snapshots", "cameras", *_ONE_CAMERA, *_PLACEMENT]
-_PATH = Spec(str, "", "A file, relative to the scene.")
+_OWN_KEYS = [
+    *("audio", "raw", *RAW_KEYS, "covariance", "snapshots", "cameras", *_ONE_CAMERA),
+    *("array.position", "array.orientation", "arrays"),
+]
 _SNAPSHOTS = Spec(int, None, "How many FFT frames a covariance averages.", within=(1, 1e15))
 _MOST_CAMERAS = 32
 
@@ -55,13 +63,24 @@ class SceneFile:
     """What a scene says, with its recordings opened but not yet read through."""
 
     settings: Settings
-    array: MicArray  # in its own frame
-    array_pose: Pose
-    sound: Audio | Covariance
+    arrays: tuple[SceneArray, ...]
     cameras: tuple[SceneCamera, ...]
     background: Background | None
     findings: tuple[Finding, ...]
     blaming: Callable[[], AbstractContextManager[None]]  # names the file at fault in what follows
+
+    @property
+    def array(self) -> MicArray:
+        """The first array, in its own frame."""
+        return self.arrays[0].array
+
+    @property
+    def array_pose(self) -> Pose:
+        return self.arrays[0].pose
+
+    @property
+    def sound(self) -> Audio | Covariance:
+        return self.arrays[0].sound
 
 
 def is_scene(path: Path) -> bool:
@@ -83,30 +102,39 @@ def open_scene(
         given = {key: value for key, value in dotted(document).items() if value is not None}
         for key in given:
             _check_key(key)
-        if ("audio" in given) == ("covariance" in given):
+        if ("audio" in given) == ("covariance" in given) and "arrays" not in given:
             raise InputError("a scene needs either audio or covariance")
         own = anchored({key: given[key] for key in given if key in SPECS}, file.parent)
     settings, values = _settings(file, own, overrides or {}), own | dict(overrides or {})
     with blaming(file, overrides):
-        raw = _raw_format(given, file.parent, settings)
         sound: Audio | Covariance
-        if "audio" in given:
-            if "snapshots" in given:
-                raise InputError("snapshots goes with a covariance; those of audio are counted")
-            array, sound = load_array(settings.array), _audio(given["audio"], file.parent, raw)
+        if "arrays" in given:
+            settings, arrays = load_arrays(given, file.parent, settings)
+            settings = with_own(settings, overrides.arrays if isinstance(overrides, Params) else {})
         else:
-            source = beside(file.parent, _PATH.parse("covariance", given["covariance"]))
-            stored = load_covariance(source, _SNAPSHOTS.parse("snapshots", given.get("snapshots")))
-            (settings, array), sound = (
-                _completed(settings, values, stored, source),
-                stored.covariance,
-            )
-        cameras, findings = _cameras(given, file.parent, settings, sound, array)
+            settings = settings.updated({"array.names": ()})  # a robot's file may list them
+            if "audio" in given:
+                if "snapshots" in given:
+                    raise InputError("snapshots goes with a covariance; those of audio are counted")
+                raw = raw_format(given, file.parent, settings)
+                array = load_array(settings.array)
+                sound = open_audio(given["audio"], file.parent, raw)
+            else:
+                source = beside(file.parent, PATH.parse("covariance", given["covariance"]))
+                snapshots = _SNAPSHOTS.parse("snapshots", given.get("snapshots"))
+                stored = load_covariance(source, snapshots)
+                settings, array = _completed(settings, values, stored, source)
+                sound = stored.covariance
+            arrays = (SceneArray("", array, placement(given, "array."), sound),)
+        first, background = arrays[0], None
+        cameras, findings = _cameras(given, file.parent, settings, first)
         for index, camera in enumerate(() if unplaced else cameras):
             if camera.view.pose is NOWHERE:
                 raise InputError(f"camera {index} (from 0): " * ("cameras" in given) + UNPLACED)
-        noise = settings.search.background
-        background = Background(Audio(noise, raw).blocks(), array, settings) if noise else None
+        if noise := settings.search.background:
+            its = of_array(settings, first.name)
+            blocks = Audio(noise, raw_format(given, file.parent, its)).blocks()
+            background = Background(blocks, first.array, its)
         if not values.keys() & {"search.lower", "search.upper"}:
             text = (
                 "search.lower and search.upper are not given, so the volume is the default one, "
@@ -115,9 +143,7 @@ def open_scene(
             findings.append(Finding("search", "warning", text))
         return SceneFile(
             settings,
-            array,
-            _array_pose(given),
-            sound,
+            arrays,
             cameras,
             background,
             (*findings,),
@@ -140,31 +166,12 @@ def _settings(file: Path, own: dict[str, Any], overrides: Mapping[str, Any]) -> 
     raise InputError(f"{culprit}: {cause}")
 
 
-def _audio(value: Any, folder: Path, raw: RawFormat | Path | None) -> Audio:
-    if not isinstance(value, list):
-        return Audio(beside(folder, _PATH.parse("audio", value)), raw)
-    if not value:
-        raise InputError("audio is an empty list: give a file for each microphone")
-    check_limit("microphones", len(value))
-    return Audio([beside(folder, _PATH.parse("each of audio", name)) for name in value], raw)
-
-
-def _raw_format(
-    given: Mapping[str, Any], folder: Path, settings: Settings
-) -> RawFormat | Path | None:
-    """The format of audio that has no header, or the ODAS file that holds it."""
-    if given.keys() & _RAW:
-        return RawFormat.of(*(given.get(key) for key in _RAW))
-    if "raw" in given:
-        return beside(folder, _PATH.parse("raw", given["raw"]))
-    geometry = Path(settings.array.geometry)
-    return geometry if geometry.suffix.lower() == ".cfg" else None
-
-
 def _check_key(key: str) -> None:
     known = [*SPECS, *_OWN_KEYS]
     if key in known:
         return
+    if key.startswith("arrays."):
+        raise InputError("arrays must be a list, with a dash before each array")
     if inner := [name for name in known if name.startswith(f"{key}.")]:
         raise InputError(f"{key} must hold keys, such as {inner[0].partition('.')[2]}: ...")
     if (last := key.rpartition(".")[2]) in _OWN_KEYS:
@@ -172,24 +179,13 @@ def _check_key(key: str) -> None:
     raise InputError(unknown_key(key, known))
 
 
-def _array_pose(given: Mapping[str, Any]) -> Pose:
-    """Where the geometry's own frame is in the scene: what TF says on a robot."""
-    position, orientation = (
-        numbers(key, given.get(key, default), len(default)) for key, default in _PLACEMENT.items()
-    )
-    try:
-        return Pose.from_quaternion(position, orientation)
-    except InputError as error:
-        raise InputError(f"array.{error}") from None
-
-
 def _cameras(
     given: Mapping[str, Any],
     folder: Path,
     settings: Settings,
-    sound: Audio | Covariance,
-    array: MicArray,
+    first: SceneArray,
 ) -> tuple[tuple[SceneCamera, ...], list[Finding]]:
+    sound, array = first.sound, first.array
     only = {name: given[key] for key, name in _ONE_CAMERA.items() if key in given}
     entries = given.get("cameras", [only] if only else [])
     if "cameras" in given and only:
@@ -228,7 +224,7 @@ def _cameras(
     for index, mount in enumerate(
         mounts("camera.poses", settings.camera.poses if cameras else (), len(cameras))
     ):
-        view = replace(cameras[index].view, pose=_array_pose(given) @ mount)
+        view = replace(cameras[index].view, pose=first.pose @ mount)
         cameras[index] = replace(cameras[index], view=view)
     return tuple(cameras), findings
 

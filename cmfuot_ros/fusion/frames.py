@@ -50,3 +50,4 @@ class Frame:
     plan: Plan
     window: Window
     speed_of_sound: float
+    other_mics: tuple[Array, ...] = ()  # of further arrays; `mics` and `window` are the first one's

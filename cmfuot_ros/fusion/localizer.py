@@ -124,14 +124,7 @@ class Localizer:
             ear = self._ear(covariance, rays, background)
             if not self._refine:
                 return self._unrefined(ear, covariance, rays)
-            found = None
-            if moments:
-                heard = hear_through(ear, moments(), covariance)
-            elif movement:
-                heard, found = hear_motion(ear, covariance, onsets, movement)
-            else:
-                heard = ear.hear(covariance, onsets)
-            found = _placed(heard, ear, covariance) if found is None else found
+            heard, found = _heard(ear, covariance, onsets, moments, movement)
             sources = sources_of(found, self._aperture)
             warnings = doubts(heard, found, self._aperture, ear.space.coarseness)
             return self._result(sources, heard.plans, warnings, covariance)
@@ -240,6 +233,23 @@ class Localizer:
             raise InputError("the background needs the covariance's microphones and frequencies")
 
 
+def _heard(
+    ear: Ear,
+    covariance: Covariance,
+    onsets: Onsets | None,
+    moments: Callable[[], Iterable[Window]] | None,
+    movement: Movement | None,
+) -> tuple[Heard, list[Found]]:
+    found = None
+    if moments:
+        heard = hear_through(ear, moments(), covariance)
+    elif movement:
+        heard, found = hear_motion(ear, covariance, onsets, movement)
+    else:
+        heard = ear.hear(covariance, onsets)
+    return heard, _placed(heard, ear, covariance) if found is None else found
+
+
 def _placed(heard: Heard, ear: Ear, covariance: Covariance) -> list[Found]:
     """The sounds that are no echoes, each with its object, place and spectrum."""
     kept = [index for index, sound in enumerate(heard.sounds) if not sound.echo]
@@ -263,6 +273,20 @@ def locate_window(
     return localizer._locate(
         window.covariance, rays, background, window.onsets, window.moments, movement
     )
+
+
+def hear_window(
+    localizer: Localizer, window: Window, rays: Rays, movement: Movement | None
+) -> tuple[Ear, Heard, list[Found]] | None:
+    """The same up to the report, for one of several arrays; None if the window is silent."""
+    if not bin_powers(window.covariance).any():
+        return None
+    with _thread_pools().limit(limits=1):
+        ear = localizer._ear(window.covariance, rays, None)
+        return ear, *_heard(ear, window.covariance, window.onsets, window.moments, movement)
+
+
+result_of = Localizer._result
 
 
 @cache

@@ -67,7 +67,7 @@ class BaseNode(Node):
         self._misspelt = "; ".join(misspelt(one for one in given if one not in self.own_parameters))
         declared = declarations(self.settings, keys_of(name))
         self.declare_parameters("", declared, ignore_override=True)
-        self._siblings = Siblings(self, name)
+        self._siblings = Siblings(self, name, self.settings.array.names)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._diagnostics = Output(self, DIAGNOSTICS_TYPE, DIAGNOSTICS_TOPIC)
         self._followers: list[Callable[[], None]] = []

@@ -28,6 +28,7 @@ from cmfuot_ros.pipeline.coverage import coverage_findings
 from cmfuot_ros.pipeline.history import BACKWARD_JUMP
 from cmfuot_ros.pipeline.live import Pipeline
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.settings.arrays import array_names
 
 _LONGEST_CATCH_UP = 0.05  # s
 
@@ -47,12 +48,15 @@ class FusionNode(BaseNode):
             if topic != "objects" or message_class(type_name)
         ]
         self._coverage: list[Finding] = []
-        self._covered: tuple[Settings, int] | None = None  # the settings and number of views
+        self._covered: tuple[Settings, int, int] | None = None  # with the views and other arrays
         self._last = self.now()
         self._unsolved: int | None = None  # the newest window's stamp, until it has a result
         self._busy_since: float | None = None
         self._more_came = False
-        self._onsets_topic = self.resolve_topic_name("onsets")
+        self._onsets_topics = {
+            name: self.resolve_topic_name(camera_topic(name, "onsets"))
+            for name in array_names(settings)
+        }
         self._wake = self.create_guard_condition(self._solve_when_idle)
 
         cameras = [CameraInputs(self, one, self._pipeline, self._arrival) for one in self._overlays]
@@ -71,23 +75,29 @@ class FusionNode(BaseNode):
         return [*self._pipeline.findings(self._tick()), *self._coverage]
 
     def _inputs(self) -> list[Input]:
-        return [
+        inputs = [
             Input(self, "/tf", TF_TYPES[:1], partial(self._on_tf, False), 200),
             Input(self, "/tf_static", TF_TYPES[:1], partial(self._on_tf, True), 100, latched=True),
-            # Deeper, since the next window's onsets come while this covariance is still the newest.
-            Input(self, "onsets", [ONSETS_TYPE], self._on_onsets, 4, large=True),
-            Input(self, "covariance", [COVARIANCE_TYPE], self._on_covariance, 2, large=True),
         ]
+        for name in self._onsets_topics:
+            topic, large = partial(camera_topic, name), partial(Input, self, large=True)
+            # Deeper, since the next window's onsets come while this covariance is still the newest.
+            inputs += [
+                large(topic("onsets"), [ONSETS_TYPE], partial(self._on_onsets, name), 4),
+                large(topic("covariance"), [COVARIANCE_TYPE], partial(self._on_window, name), 2),
+            ]
+        return inputs
 
-    def _on_covariance(self, message: Any) -> None:
+    def _on_window(self, array: str, message: Any) -> None:
         window = decode_window(message)
-        self._unsolved = window.stamp
-        if self.count_publishers(self._onsets_topic):
-            self._pipeline.expect_onsets()
-        self._pipeline.add_window(window, self._arrival())
+        if self.count_publishers(self._onsets_topics[array]):
+            self._pipeline.expect_onsets(array)
+        self._pipeline.add_window(window, self._tick(), array)
+        self._unsolved = self._pipeline.arrays.newest
+        self._arrival()
 
-    def _on_onsets(self, message: Any) -> None:
-        self._pipeline.add_onsets(decode_onsets(message), self._arrival())
+    def _on_onsets(self, array: str, message: Any) -> None:
+        self._pipeline.add_onsets(decode_onsets(message), self._arrival(), array)
 
     def _on_tf(self, static: bool, message: Any) -> None:
         self._arrival()
@@ -134,6 +144,6 @@ class FusionNode(BaseNode):
             if view.name in self._overlays:
                 with self.health.guard(camera_topic(view.name, "overlay")):
                     self._overlays[view.name].publish(frame, view)
-        if self._covered != (self.settings, len(frame.views)):
-            self._covered = (self.settings, len(frame.views))
+        if self._covered != (layout := (self.settings, len(frame.views), len(frame.other_mics))):
+            self._covered = layout
             self._coverage = coverage_findings(frame, self.settings)

@@ -86,7 +86,14 @@ def listen(namespace: str, seconds: float) -> list[Finding]:
         }
 
     result = []
+    for node, findings in latest.items():  # those of several arrays
+        array, _, name = node.removeprefix(f"{space.rstrip('/')}/").partition("/")
+        if array and name == "covariance":
+            result += [replace(one, subject=f"{array}/{name}: {one.subject}") for one in findings]
+    several = bool(result)
     for name in ALL_NODES:
+        if name == "covariance" and several:
+            continue
         full = f"{space.rstrip('/')}/{name}"
         if full in latest:
             result += [replace(one, subject=f"{name}: {one.subject}") for one in latest[full]]

@@ -43,9 +43,13 @@ class Processes:
         self.running: dict[str, subprocess.Popen[bytes]] = {}
 
     def start(self, name: str, arguments: Sequence[str], **options: Any) -> None:
-        """Start a node with these ROS arguments. `options` are those of `subprocess.Popen`."""
-        command = [sys.executable, "-m", "cmfuot_ros.nodes", name, "--ros-args", *arguments]
-        command += ["-r", f"__ns:={self.namespace}"]
+        """Start a node, such as fusion or left/covariance, with these ROS arguments.
+
+        `options` are those of `subprocess.Popen`.
+        """
+        space, _, node = f"{self.namespace}/{name}".rpartition("/")
+        command = [sys.executable, "-m", "cmfuot_ros.nodes", node, "--ros-args", *arguments]
+        command += ["-r", f"__ns:={space}"]
         if sys.platform == "linux":
             prctl = ctypes.CDLL(None).prctl
             options["preexec_fn"] = lambda: prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))

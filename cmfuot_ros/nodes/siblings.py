@@ -17,13 +17,20 @@ _ECHO = 3.0  # a sibling repeats a change of ours within this long (s)
 
 
 class Siblings:
-    """Adopts what is set on another of our nodes in the same namespace."""
+    """Adopts what is set on another of our nodes in the same namespace.
 
-    def __init__(self, node: Node, role: str) -> None:
+    The covariance nodes of several `arrays` are one level below it.
+    """
+
+    def __init__(self, node: Node, role: str, arrays: tuple[str, ...]) -> None:
         self._node = node
         self._keys = set(keys_of(role))
         space = node.get_namespace().rstrip("/")
+        if role == "covariance" and space.rpartition("/")[2] in arrays:
+            space = space.rpartition("/")[0]
         self._names = {f"{space}/{name}" for name in ALL_NODES if name != role}
+        if role != "covariance":
+            self._names |= {f"{space}/{array}/covariance" for array in arrays}
         self._adopting = False
         self._own: deque[tuple[float, str, Any]] = deque(maxlen=100)
         node.create_subscription(ParameterEvent, "/parameter_events", self._on_event, 100)

@@ -57,6 +57,8 @@ def _range_finding(frame: Frame, settings: Settings, places: Array, visible: Arr
     )
     ranged = sigmas < _RANGED * distances
     who = "the array and the camera give" if frame.views else "the array alone gives"
+    if frame.other_mics:
+        who = "the arrays and the camera give" if frame.views else "the arrays give"
     if ranged.all():
         text = (
             f"{who} range throughout the search volume, to about {100 * np.median(sigmas):.0f} cm "
@@ -81,6 +83,8 @@ def _range_finding(frame: Frame, settings: Settings, places: Array, visible: Arr
     if frame.views and (given := [name for name, there in cues.items() if there]):
         return Finding("range", "ok", f"{text}. Seen objects get theirs from {', '.join(given)}")
     remedy = _REMEDY if frame.views else "For range, add a camera to the side, or one with depth"
+    if frame.other_mics:
+        remedy = "Arrays give range across the line between them, up to a few times its length"
     return Finding("range", "ok" if ranged.mean() > 0.8 else "warning", f"{text}. {remedy}")
 
 
@@ -109,14 +113,15 @@ def _sees(view: View, places: Array) -> Array:
 
 def _sigma(frame: Frame, place: Array, cameras: Array) -> float:
     """The deviation of a source at `place` in its worst direction, given rays from `cameras`."""
-    count = len(frame.mics)
-    mics = frame.mics[np.random.default_rng(0).permutation(count)[:_MOST_MICS]]
     frequency = np.sqrt(np.mean(frame.window.covariance.frequencies**2))
-    power = max(np.mean(np.sum((mics - place) ** 2, axis=1)), 1e-6)
-    snapshots = _SNAPSHOTS * count // len(mics)
-    first = cameras[0] if len(cameras) else None
-    given = (np.array([power]), 1.0, frequency, snapshots, frame.speed_of_sound, first, _RAY_SIGMA)
-    information = np.linalg.pinv(cramer_rao(mics, place[None], *given)[0], hermitian=True)
+    information, first = np.zeros((3, 3)), cameras[0] if len(cameras) else None
+    for array in frame.mics, *frame.other_mics:  # they share no clock, so their information adds
+        mics = array[np.random.default_rng(0).permutation(len(array))[:_MOST_MICS]]
+        power = np.array([max(np.mean(np.sum((mics - place) ** 2, axis=1)), 1e-6)])
+        snapshots = _SNAPSHOTS * len(array) // len(mics)
+        given = (power, 1.0, frequency, snapshots, frame.speed_of_sound, first, _RAY_SIGMA)
+        information += np.linalg.pinv(cramer_rao(mics, place[None], *given)[0], hermitian=True)
+        first = None
     for offset in place - cameras[1:]:
         square = offset @ offset
         information += (np.eye(3) - np.outer(offset, offset) / square) / (_RAY_SIGMA**2 * square)
@@ -125,9 +130,11 @@ def _sigma(frame: Frame, place: Array, cameras: Array) -> float:
 
 def _side_findings(frame: Frame) -> list[Finding]:
     """A flat array hears a source and its mirror image alike, and a straight one a whole circle."""
-    centre = frame.mics.mean(axis=0)
-    variances, axes = np.linalg.eigh(np.cov(frame.mics.T))
-    thin = variances < _FLAT**2 * variances[2]
+    mics = np.concatenate([frame.mics, *frame.other_mics])  # others in its plane are no help
+    centre = mics.mean(axis=0)
+    variances, axes = np.linalg.eigh(np.cov(mics.T))
+    width = np.linalg.eigvalsh(np.cov(frame.mics.T))[2]
+    thin = variances < _FLAT**2 * width
     if thin[1]:
         text = (
             "the microphones lie on a line, so the array hears only the angle to that line: a "

@@ -1,8 +1,9 @@
 """One window and what the cameras saw of it, to sources."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
 from functools import lru_cache, partial
+from itertools import repeat
 
 import numpy as np
 
@@ -14,12 +15,14 @@ from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.fusion.arrays.joint import Member, locate_jointly
 from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.fusion.localizer import Localizer, locate_window
 from cmfuot_ros.fusion.motion.courses import Movement
 from cmfuot_ros.fusion.results import Result, Source
 from cmfuot_ros.fusion.space.grid import Grid, search_grid
 from cmfuot_ros.pipeline.heard_ranges import heard_views
+from cmfuot_ros.pipeline.several_arrays import FIRST_ONLY, UNMET, level_findings
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.vision.back_projection import rays_from_views
 from cmfuot_ros.vision.detections import Detection, View
@@ -34,14 +37,19 @@ def locate_frame(
     settings: Settings,
     background: Background | None = None,
     locate: Locate | None = None,
+    others: Sequence[Window] = (),
 ) -> tuple[Frame, list[Finding]]:
     """The untracked sources of one window, whose microphones are in the same frame as `views`.
 
-    `locate` replaces the localizer with another method.
+    `locate` replaces the localizer with another method. `others` are the windows of further arrays.
     """
-    frame, _, findings = solve_frame(window, views, settings, background, Pose(), locate)
+    frame, _, findings = solve_frame(
+        window, views, settings, background, Pose(), locate, None, others
+    )
     if heard := heard_views(frame):  # with no earlier window to fix the depth's scale
-        frame, _, findings = solve_frame(window, heard, settings, background, Pose(), locate)
+        frame, _, findings = solve_frame(
+            window, heard, settings, background, Pose(), locate, None, others
+        )
     frame_id = settings.search.frame or window.frame_id
     return replace(frame, frame_id=frame_id, sources=loud_enough(frame.sources, settings)), findings
 
@@ -54,13 +62,29 @@ def solve_frame(
     array_pose: Pose,
     locate: Locate | None = None,
     foresee: Callable[[Rays], tuple[Rays, Movement]] | None = None,
+    others: Sequence[Window] = (),
 ) -> tuple[Frame, Result, list[Finding]]:
-    """All the sources of a window, in the search frame, where the array is at `array_pose`."""
-    window = _in_band(window, settings.band)
+    """All the sources of a window, in the search frame, where the array is at `array_pose`.
+
+    `others` are the windows of further arrays, whose microphones are in the search frame.
+    """
+    window = in_band(window, settings.band)
     mics, grid = array_pose.apply(window.mics), search_grid(settings)
     rays, findings = rays_from_views(views, settings)
     rays, movement = foresee(rays) if foresee else (rays, None)
-    if locate:
+    homes: Iterable[Window] = repeat(window)  # of each source: the window whose bins it has
+    if others and (locate or not settings.solver.refine):
+        findings, others = [*findings, FIRST_ONLY], ()
+    if others:
+        windows = [replace(window, mics=mics), *(in_band(one, settings.band) for one in others)]
+        members = [
+            Member(_localizer(one.mics.tobytes(), settings), one, one.mics.mean(axis=0))
+            for one in windows
+        ]
+        result, arrays, unmet = locate_jointly(members, rays, movement)
+        homes = [windows[array] for array in arrays]
+        findings = [*findings, *level_findings(windows), *[UNMET] * unmet]
+    elif locate:
         result = locate(mics, grid, window.covariance, rays)
     else:
         noise = partial(background.matching, window) if background else None
@@ -72,8 +96,8 @@ def solve_frame(
         frame_id="",
         level_unit="dB SPL" if window.calibrated else "dBFS",
         sources=tuple(
-            _reported(number, source, window, detections)
-            for number, source in enumerate(result.sources)
+            _reported(number, source, home, detections)
+            for number, (source, home) in enumerate(zip(result.sources, homes, strict=False))
         ),
         search_pose=Pose(),
         grid=grid,
@@ -83,13 +107,14 @@ def solve_frame(
         plan=result.plan,
         window=window,
         speed_of_sound=settings.speed,
+        other_mics=tuple(one.mics for one in others),
     )
     if result.warnings:
         findings = [*findings, Finding("fit", "warning", "; ".join(result.warnings))]
     return frame, result, findings
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _localizer(mics: bytes, settings: Settings) -> Localizer:
     """One localizer serves window after window, until the array or the settings change."""
     exclude = np.reshape(settings.search.exclude, (-1, 2, 3))
@@ -117,7 +142,7 @@ def loud_enough(sources: Sequence[SoundSource], settings: Settings) -> tuple[Sou
     return tuple(source for source in sources if least is None or source.level_db >= least)
 
 
-def _in_band(window: Window, band: tuple[float, ...]) -> Window:
+def in_band(window: Window, band: tuple[float, ...]) -> Window:
     """A recorded covariance can hold a wider band than is asked for now."""
     covariance = window.covariance
     frequencies = covariance.frequencies

@@ -6,7 +6,7 @@ from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.pipeline.history import BACKWARD_JUMP
 
-_LATE = 1.0  # s
+LATE = 1.0  # s
 _OTHER_CLOCK = 30.0  # no queue delays a message for this long (s)
 
 
@@ -34,6 +34,16 @@ class InputMonitor:
         """How far the last message's stamp lay behind the clock when it came, in seconds."""
         return 0.0 if self.stamp is None else (self._arrivals[-1] - self.stamp) / SECOND
 
+    @property
+    def on_our_clock(self) -> bool:
+        """Whether a delay can explain the last stamp."""
+        return -LATE < self.offset < _OTHER_CLOCK
+
+    @property
+    def count(self) -> int:
+        """How many messages have come since the last pause, up to 50."""
+        return len(self._arrivals)
+
     def finding(self, now: int) -> Finding:
         """The input's rate, age and clock offset, with a warning if one is wrong."""
         name, offset = self.name, self.offset
@@ -49,13 +59,13 @@ class InputMonitor:
         )
         if not self.alive(now):
             text = f"{name} stopped: nothing has come for {age:.1f} s"
-        elif not -_LATE < offset < _OTHER_CLOCK:
+        elif not self.on_our_clock:
             text = (
                 f"the stamps of {name} are {abs(offset):.1f} s "
                 f"{'behind' if offset > 0 else 'ahead of'} the clock: {self.stamp / SECOND:.1f} s "
                 f"against {last / SECOND:.1f} s. Check use_sim_time and the hosts' clocks"
             )
-        elif offset > _LATE:
+        elif offset > LATE:
             text = f"messages of {name} come {offset:.1f} s late, so results lag as much"
         else:
             return Finding(name, "ok", f"{name}: {rate:.1f} Hz, {offset:.2f} s old", values)

@@ -26,6 +26,13 @@ class Listener:
 
     def add_window(self, window: Window, now: int) -> None: ...
 
+    def add_other_audio(self, array: str, block: AudioBlock, now: int) -> None:
+        """Among several arrays, the methods above get the first one's, and these the rest."""
+
+    def add_other_window(self, array: str, window: Window, now: int) -> None: ...
+
+    def add_other_onsets(self, array: str, msg: Any, now: int) -> None: ...
+
     def add_onsets(self, msg: Any, now: int) -> None:
         """A bag's ArrayOnsets message, recorded apart from its window."""
 
@@ -63,6 +70,18 @@ class Listeners(Listener):
     def add_window(self, window: Window, now: int) -> None:
         for member in self.members:
             member.add_window(window, now)
+
+    def add_other_audio(self, array: str, block: AudioBlock, now: int) -> None:
+        for member in self.members:
+            member.add_other_audio(array, block, now)
+
+    def add_other_window(self, array: str, window: Window, now: int) -> None:
+        for member in self.members:
+            member.add_other_window(array, window, now)
+
+    def add_other_onsets(self, array: str, msg: Any, now: int) -> None:
+        for member in self.members:
+            member.add_other_onsets(array, msg, now)
 
     def add_camera(self, name: str, camera: Camera, stamp: int, frame_id: str, now: int) -> None:
         for member in self.members:

@@ -3,12 +3,14 @@
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from cmfuot_ros.acoustics.neighbours import check_apart
 from cmfuot_ros.acoustics.recording import Background
 from cmfuot_ros.acoustics.windows import Window
 from cmfuot_ros.base.errors import InputError
@@ -17,12 +19,13 @@ from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.pipeline.agreement import Agreement
+from cmfuot_ros.pipeline.array_feeds import ArrayFeed, ArrayFeeds, of_one
 from cmfuot_ros.pipeline.feeds import CameraFeed
-from cmfuot_ros.pipeline.frame import loud_enough, moved, solve_frame
+from cmfuot_ros.pipeline.frame import in_band, loud_enough, moved, solve_frame
 from cmfuot_ros.pipeline.history import BACKWARD_JUMP
-from cmfuot_ros.pipeline.inputs import InputMonitor
-from cmfuot_ros.pipeline.onset_pairing import LooseOnsets, OnsetPairing
+from cmfuot_ros.pipeline.onset_pairing import LooseOnsets
 from cmfuot_ros.pipeline.range_feeds import RangeFeeds
+from cmfuot_ros.pipeline.several_arrays import Meetings
 from cmfuot_ros.pipeline.slow_camera import SlowCamera
 from cmfuot_ros.pipeline.transforms import MissingTransform, Transforms
 from cmfuot_ros.settings import Settings
@@ -37,9 +40,15 @@ _TF_PATIENCE = 2 * SECOND  # how long a window is kept for a transform that may 
 _MOST_WAITING = 1000
 
 
-class _Placed(NamedTuple):
+class _Waiting(NamedTuple):
     window: Window
-    array_pose: Pose  # in the search frame
+    arrived: int
+    array: ArrayFeed
+
+
+class _Placed(NamedTuple):
+    stamp: int
+    arrays: list[tuple[ArrayFeed, Window, Pose]]  # each with its pose in the search frame
     search_pose: Pose  # in the output frame
     output_frame: str
 
@@ -63,7 +72,7 @@ class Pipeline:
         self._background = background
         self._drop_stale = drop_stale
         self._tracker = Tracker()
-        self._onsets = OnsetPairing()
+        self.arrays = ArrayFeeds(settings)
         names = settings.camera.names or ("",)
         self.feeds = {name: CameraFeed(name, settings.pairing.history) for name in names}
         poses = mounts("camera.poses", settings.camera.poses, len(names))
@@ -73,17 +82,17 @@ class Pipeline:
     def reset(self) -> None:
         """Forget sound, detections and tracks. Calibrations stay, and no id is used again."""
         self._now: int | None = None
-        self._newest: int | None = None
-        self._waiting: deque[tuple[Window, int]] = deque(maxlen=_MOST_WAITING)
-        self._audio = InputMonitor("covariance", 1.0)
-        self._agreement = Agreement()
+        self._waiting: deque[_Waiting] = deque(maxlen=_MOST_WAITING)
+        self._body_frame = ""  # that of the first array that was solved
+        self._unplaced: list[Finding] = []  # arrays that are left out
+        self._agreement, self._meetings = Agreement(), Meetings()
         self._ranges = RangeFeeds(self._settings.pairing.history)
         self._slow = {name: SlowCamera() for name in self.feeds}
         self._solve_times: deque[float] = deque(maxlen=20)
         self._placing: list[Finding] = []
         self._solving: list[Finding] = []
         self._tracker.reset()
-        self._onsets.reset()
+        self.arrays.reset()
         for feed in self.feeds.values():
             feed.reset()
 
@@ -91,25 +100,25 @@ class Pipeline:
         """Take new values of the settings that can be set while running."""
         self._settings = settings
 
-    def add_window(self, window: Window, now: int) -> None:
+    def add_window(self, window: Window, now: int, array: str = "") -> None:
+        """`array` is one of array.names, here and below."""
         self._tick(now)
-        self._audio.timeout = 1 + 2 / self._settings.window.rate
-        self._audio.heard(window.stamp + round(window.duration * SECOND / 2), now)
-        if self._newest is None or not 0 <= self._newest - window.stamp <= BACKWARD_JUMP:
-            self._newest = window.stamp
-            self._waiting.append((self._onsets.offer(window), now))
+        if leading := self.arrays.add(array, window, now, self._settings):
+            self._waiting.append(_Waiting(leading, now, self.arrays.by_name[array]))
 
-    def expect_onsets(self) -> None:
+    def expect_onsets(self, array: str = "") -> None:
         """Say that onsets are on offer, so that the very first window waits for its own too."""
-        self._onsets.expected = True
+        self.arrays.by_name[array].onsets.expected = True
 
-    def add_onsets(self, onsets: LooseOnsets, now: int) -> None:
+    def add_onsets(self, onsets: LooseOnsets, now: int, array: str = "") -> None:
         """Take the onsets of a window that has come without them, or is about to."""
         self._tick(now)
-        self._onsets.add(onsets)
-        for index, (window, arrived) in enumerate(list(self._waiting)):
-            if window.stamp == onsets.stamp:
-                self._waiting[index] = (self._onsets.offer(window), arrived)
+        feed = self.arrays.by_name[array]
+        feed.add_onsets(onsets)
+        for index, one in enumerate(list(self._waiting)):
+            if one.array is feed and one.window.stamp == onsets.stamp:
+                kept = feed.windows.near(onsets.stamp, 0) or [feed.onsets.offer(one.window)]
+                self._waiting[index] = one._replace(window=kept[0])
 
     def add_camera(self, name: str, camera: Camera, frame_id: str) -> None:
         """Take a calibration. With no `frame_id`, that of the detections is used."""
@@ -118,8 +127,8 @@ class Pipeline:
     def add_detections(self, name: str, detections: DetectionSet, now: int) -> None:
         self._tick(now)
         shifted = replace(detections, stamp=self._camera_time(detections.stamp))
-        self.feeds[name].add_detections(shifted, now, self._newest)
-        self._slow[name].add(shifted, self._newest)
+        self.feeds[name].add_detections(shifted, now, self.arrays.newest)
+        self._slow[name].add(shifted, self.arrays.newest)
 
     def add_depth(self, name: str, depth: DepthImage, now: int) -> None:
         self._tick(now)
@@ -138,8 +147,10 @@ class Pipeline:
         """The results of the windows that need wait no longer. Call it after every input."""
         self._tick(now)
         count = 0
-        for window, arrived in self._waiting:
-            if self._onsets.worth_waiting(window, now - arrived):
+        for window, arrived, array in self._waiting:
+            if array.onsets.worth_waiting(window, now - arrived):
+                break
+            if self.arrays.worth_waiting(array, window.stamp, now - arrived, now, self._settings):
                 break
             timing = (window.stamp, arrived, now, self._settings)
             feeds = () if self._drop_stale else self.feeds.values()
@@ -159,11 +170,10 @@ class Pipeline:
 
     def findings(self, now: int) -> list[Finding]:
         """The current health of inputs, transforms and results."""
-        findings = [self._audio.finding(now), *self._onsets.findings(), *self._placing]
+        findings = [*self.arrays.findings(now), *self._placing, *self._unplaced]
+        audio, tracked = self.arrays.reference(now).monitor, self._ranges.gives_objects(now)
         for name, feed in self.feeds.items():
-            findings += feed.findings(
-                now, self._audio, not name and self._ranges.gives_objects(now)
-            )
+            findings += feed.findings(now, audio, tracked and not name)
         findings += self._ranges.findings(now)
         findings += self._solving + self._agreement.findings()
         if self._solve_times:
@@ -189,7 +199,7 @@ class Pipeline:
 
         The others go on waiting, unless a later one has overtaken them.
         """
-        placed = [self._place(self._waiting[index][0]) for index in range(count)]
+        placed = [self._place(self._waiting[index]) for index in range(count)]
         while placed and placed[-1] is None:
             placed.pop()
         for _ in placed:
@@ -199,16 +209,48 @@ class Pipeline:
             self._placing = [Finding("transforms", "ok", "the array's pose is known")]
         return [frame for item in ready if (frame := self._solve(item))]
 
-    def _place(self, window: Window) -> _Placed | None:
-        array = self._settings.array.frame or window.frame_id
-        search = self._settings.search.frame or array
-        output = self._settings.output.frame or search
+    def _place(self, waiting: _Waiting) -> _Placed | None:
+        """A moment, if TF places any of its arrays."""
+        settings, stamp = self._settings, waiting.window.stamp
+        first = self.arrays.first
+        own = first.frame(settings, waiting.window) if waiting.array is first else first.last_frame
+        search = settings.search.frame or own
+        if not search and first.name:
+            text = (
+                f"the volume is in the frame of {first.name}, which is not heard: set search.frame"
+            )
+            self._placing = [Finding("transforms", "error", text)]
+            return None
+        output = settings.output.frame or search
+        placed: list[tuple[ArrayFeed, Window, Pose]] = []
+        faults: list[Finding] = []
         try:
-            array_pose = self._lookup(search, array, window.stamp)
-            return _Placed(window, array_pose, self._lookup(output, search, window.stamp), output)
+            search_pose = self._lookup(output, search, stamp)
         except MissingTransform as error:
             self._placing = [Finding("transforms", "error", str(error))]
             return None
+        for array, window in self.arrays.moment(waiting.array, waiting.window, settings):
+            subject = "transforms"
+            try:
+                frame_id = array.frame(settings, window)
+                pose = self._lookup(search, frame_id, stamp)
+                if window.stamp != stamp:
+                    with suppress(MissingTransform):  # TF may not reach its stamp yet
+                        pose = search_pose.inverse() @ self._lookup(output, frame_id, window.stamp)
+                for other, its, at in placed:
+                    check_apart(pose.apply(window.mics), at.apply(its.mics), other.name)
+                if self.arrays.several:  # now, so that a fault costs only this array
+                    subject = "fit"
+                    window = in_band(window, settings.band)
+                placed.append((array, window, pose))
+            except InputError as error:
+                faults += of_one(array.name, [Finding(subject, "error", str(error))])
+        if not placed:
+            self._placing, self._unplaced = faults, []
+            return None
+        rest = ", ".join(array.name for array, _, _ in placed)
+        self._unplaced = [replace(f, message=f"{f.message}; going on with {rest}") for f in faults]
+        return _Placed(stamp, placed, search_pose, output)
 
     def _lookup(self, target: str, source: str, stamp: int) -> Pose:
         if target == source:
@@ -233,8 +275,12 @@ class Pipeline:
         return view if view is None or earlier is None else slow.still(view)
 
     def _solve(self, placed: _Placed) -> Frame | None:
-        window, array_pose, search_pose, output = placed
-        self._onsets.count(window)
+        stamp, arrays, search_pose, output = placed
+        for array, window, _ in arrays:
+            array.onsets.count(window)
+        first, window, array_pose = arrays[0]
+        others = [replace(its, mics=pose.apply(its.mics)) for _, its, pose in arrays[1:]]
+        own_frame = first.frame(self._settings, window)
 
         def camera_pose(frame_id: str, stamp: int) -> Pose:
             if not frame_id:
@@ -242,9 +288,15 @@ class Pipeline:
             # By way of the output frame, which stands still while the robot moves between stamps.
             return search_pose.inverse() @ self._lookup(output, frame_id, stamp)
 
-        def array_at(stamp: int) -> Pose:
-            array = self._settings.array.frame or window.frame_id
-            return search_pose.inverse() @ self._lookup(output, array, stamp)
+        def array_at(stamp: int, frame_id: str = own_frame) -> Pose:
+            return search_pose.inverse() @ self._lookup(output, frame_id, stamp)
+
+        def mount_at(stamp: int) -> Pose:
+            """camera.poses are in the frame of the first of array.names, heard or not."""
+            named = self.arrays.first
+            if named is not first and not named.last_frame:
+                raise MissingTransform(f"camera.poses are on {named.name}, which is not heard")
+            return array_at(stamp, own_frame if named is first else named.last_frame)
 
         def array_if_known(stamp: int) -> Pose | None:
             try:
@@ -253,29 +305,36 @@ class Pipeline:
                 return None
 
         start, settings = time.perf_counter(), self._settings
+        # The tracker tells the robot's motion by one pose, which must not jump when an array fails.
+        self._body_frame = self._body_frame if first.name and self._body_frame else own_frame
+        body_pose = array_pose
+        if self._body_frame != own_frame:
+            with suppress(MissingTransform):
+                body_pose = array_at(stamp, self._body_frame)
         try:
-            seen = (self._view(name, window.stamp, camera_pose, array_at) for name in self.feeds)
+            seen = (self._view(name, stamp, camera_pose, mount_at) for name in self.feeds)
             centre = array_pose.apply(window.mics.mean(axis=0))
             views = self._ranges.added_to(
-                list(filter(None, seen)), window.stamp, camera_pose, search_pose, centre, settings
+                list(filter(None, seen)), stamp, camera_pose, search_pose, centre, settings
             )
             motion = own_motion(
                 array_if_known, window.mics.mean(axis=0), window.stamp, window.duration
             )
             outlook = Outlook(
-                window.stamp, window.duration, output, search_pose, array_pose, centre, *motion
+                stamp, window.duration, output, search_pose, body_pose, centre, *motion
             )
             foresee = partial(self._tracker.foresee, outlook, views, settings)
-            frame, result, self._solving = solve_frame(
-                window, views, settings, self._background, array_pose, foresee=foresee
+            frame, result, doubts = solve_frame(
+                window, views, settings, self._background, array_pose, None, foresee, others
             )
         except InputError as error:
             self._solving = [Finding("fit", "error", str(error))]
             return None
+        self._solving = self._meetings.lasting(doubts, bool(result.sources))
         self._agreement.add(result, len(frame.rays))
         self._agreement.inspect(frame, result, settings, array_pose)
-        frame = moved(frame, search_pose, output)
-        tracked = self._tracker.update(frame, search_pose @ array_pose, settings)
+        frame = replace(moved(frame, search_pose, output), stamp=stamp)
+        tracked = self._tracker.update(frame, search_pose @ body_pose, settings)
         self._ranges.remember(replace(frame, sources=tuple(tracked)))
         self._solve_times.append(time.perf_counter() - start)
         return replace(frame, sources=loud_enough(tracked, settings))

@@ -32,8 +32,8 @@ def ellipsoid(covariance: Array) -> tuple[Array, Array]:
 
 
 def microphones(frame: Frame) -> Array:
-    """(K, 3) positions."""
-    return frame.search_pose.apply(frame.mics)
+    """(K, 3) positions, of all the arrays."""
+    return frame.search_pose.apply(np.concatenate([frame.mics, *frame.other_mics]))
 
 
 def volume_edges(frame: Frame) -> Array:

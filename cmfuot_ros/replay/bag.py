@@ -21,14 +21,17 @@ from cmfuot_ros.base.guard import WriteError
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.files.audio import read_blocks
 from cmfuot_ros.files.geometry import load_array
+from cmfuot_ros.files.scene_arrays import naming
 from cmfuot_ros.messages.audio import AudioDecoder
 from cmfuot_ros.messages.clouds import decode_cloud, decode_scan
 from cmfuot_ros.messages.covariance import decode_window
 from cmfuot_ros.messages.objects import decode_objects
 from cmfuot_ros.messages.onsets import decode_onsets
 from cmfuot_ros.messages.tf import Transform, decode_transforms
+from cmfuot_ros.pipeline.array_feeds import of_one
 from cmfuot_ros.replay.run import Replay
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.settings.arrays import array_names, of_array
 from cmfuot_ros.vision.detectors import make_detector
 from cmfuot_ros.vision.objects import OBJECTS
 
@@ -58,23 +61,31 @@ class BagReplay(Replay):
         self._bag = bag
         self._inputs = inputs = choose_inputs(bag, settings, topics)
         ledger.note([*bag.findings, *inputs.findings])
-        array = load_array(settings.array) if ("", "audio") in inputs.topics else None
-        super().__init__(settings, ledger, array, _background(settings))
-        self._deserialize, self._decoder = Deserializer(), AudioDecoder()
+        arrays = {}
+        for name in array_names(settings):
+            if (name, "audio") in inputs.topics:
+                with naming(name):
+                    arrays[name] = load_array(of_array(settings, name).array)
+        super().__init__(settings, ledger, arrays, _background(settings))
+        self._deserialize = Deserializer()
+        self._decoders = {name: AudioDecoder() for name in arrays}
         self._offered = self._taken = 0  # blocks of audio
         handlers: dict[tuple[str, str], Handler] = {
-            ("", "audio"): self._on_audio,
-            ("", "audio_info"): lambda msg, _: self._decoder.set_info(msg),
-            ("", "covariance"): lambda msg, now: self._on_window(decode_window(msg), now),
-            ("", "onsets"): self._on_onsets,
             ("", "tf"): partial(self._on_tf, False),
             ("", "tf_static"): partial(self._on_tf, True),
             ("", "points"): lambda msg, now: self.pipeline.add_cloud(decode_cloud(msg), now),
             ("", "scan"): lambda msg, now: self.pipeline.add_cloud(decode_scan(msg), now),
             ("", OBJECTS): self._on_objects,
         }
-        if ("", "onsets") in inputs.topics:
-            self.pipeline.expect_onsets()
+        for name in array_names(settings):
+            handlers |= {
+                (name, "audio"): partial(self._on_audio, name),
+                (name, "audio_info"): partial(self._on_audio_info, name),
+                (name, "covariance"): partial(self._on_covariance, name),
+                (name, "onsets"): partial(self._on_onsets, name),
+            }
+            if (name, "onsets") in inputs.topics:
+                self.pipeline.expect_onsets(name)
         detector = cache(lambda: make_detector(settings.detector))
         self._cameras = {
             name: BagCamera(name, inputs, settings, self.pipeline, detector, pictures)
@@ -87,7 +98,7 @@ class BagReplay(Replay):
             if key in handlers:
                 self._routes.setdefault(topic, []).append((input_name(*key), handlers[key]))
         self.cameras = [name for name, camera in self._cameras.items() if camera.handlers]
-        self._other_views = int(("", OBJECTS) in inputs.topics)
+        self._other_views += int(("", OBJECTS) in inputs.topics)
         self.steps = sum(count for (name, _), count in bag.counts.items() if name in self._routes)
 
     def _play(self, duration: float) -> Iterator[int]:
@@ -111,10 +122,9 @@ class BagReplay(Replay):
         return self._cameras[camera].picture(stamp) if camera in self._cameras else None
 
     def _sound_findings(self, now: int) -> list[Finding]:
-        findings = [
-            *super()._sound_findings(now),
-            *(self._decoder.findings() if self.array else []),
-        ]
+        findings = super()._sound_findings(now)
+        for name, decoder in self._decoders.items():
+            findings += of_one(name, decoder.findings())
         refused = self._offered and not self._taken  # then why is said already, and none is awaited
         return findings[1:] if refused else findings
 
@@ -138,14 +148,23 @@ class BagReplay(Replay):
         for transform in earliest.values():
             self.transforms.add(*transform, static=True)
 
-    def _on_audio(self, msg: Any, now: int) -> None:
+    def _on_audio(self, name: str, msg: Any, now: int) -> None:
         self._offered += 1
-        self._on_block(self._decoder.decode(msg, now), now)
+        self._on_block(name, self._decoders[name].decode(msg, now), now)
         self._taken += 1
 
-    def _on_onsets(self, msg: Any, now: int) -> None:
-        self.pipeline.add_onsets(decode_onsets(msg), now)
-        self._listeners.add_onsets(msg, now)
+    def _on_audio_info(self, name: str, msg: Any, _: int) -> None:
+        self._decoders[name].set_info(msg)
+
+    def _on_covariance(self, name: str, msg: Any, now: int) -> None:
+        self._on_window(name, decode_window(msg), now)
+
+    def _on_onsets(self, name: str, msg: Any, now: int) -> None:
+        self.pipeline.add_onsets(decode_onsets(msg), now, name)
+        if name == self.first_array:
+            self._listeners.add_onsets(msg, now)
+        else:
+            self._listeners.add_other_onsets(name, msg, now)
 
     def _on_objects(self, msg: Any, now: int) -> None:
         problems: list[str] = []
@@ -190,4 +209,5 @@ def open_bag(
 
 def _background(settings: Settings) -> Background | None:
     noise = settings.search.background
+    settings = of_array(settings, array_names(settings)[0])
     return Background(read_blocks(noise), load_array(settings.array), settings) if noise else None

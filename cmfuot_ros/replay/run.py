@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from cmfuot_ros.acoustics.array import MicArray
 from cmfuot_ros.acoustics.recording import Background
@@ -16,12 +17,14 @@ from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.files.scene_videos import Footage
 from cmfuot_ros.fusion.frames import Frame
+from cmfuot_ros.pipeline.array_feeds import of_one
 from cmfuot_ros.pipeline.coverage import coverage_findings
 from cmfuot_ros.pipeline.listener import Listener, Listeners, Transforms
 from cmfuot_ros.pipeline.live import Pipeline
 from cmfuot_ros.pipeline.transforms import TransformBuffer
 from cmfuot_ros.replay.sound import ReplayedSound
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.settings.arrays import array_names, of_array
 from cmfuot_ros.vision.detections import View
 
 
@@ -30,7 +33,8 @@ class Replay(ABC):
 
     Attributes:
         given_settings: the user's, where `settings` are those that the pipeline runs on.
-        array: None if the recording holds covariances in place of audio.
+        arrays: by name, those whose audio the recording holds, and not only covariances.
+        array: the first of array.names, or None if it is not among those.
         cameras: the names of those that give detections.
         footage: the first camera's video, if it has one.
         still_view: that camera's lens and pose, if they are known to hold throughout.
@@ -46,22 +50,27 @@ class Replay(ABC):
         self,
         settings: Settings,
         ledger: Ledger,
-        array: MicArray | None,
+        arrays: dict[str, MicArray],
         background: Background | None,
     ) -> None:
-        self.settings, self.array, self._ledger = settings, array, ledger
+        self.settings, self.arrays, self._ledger = settings, arrays, ledger
+        self.first_array = array_names(settings)[0]
+        self.array = arrays.get(self.first_array)
         self.given_settings = settings
         self.cameras: list[str] = []
         self.transforms = TransformBuffer(settings.pairing.history + settings.window.duration + 5)
         self.pipeline = Pipeline(settings, self.transforms, background)
-        self._sound = ReplayedSound(array, settings) if array else None
+        self._sounds = {
+            name: ReplayedSound(array, of_array(settings, name)) for name, array in arrays.items()
+        }
         self._listeners = Listeners()
         self._solving = True
-        self._unawaited = {"covariance"} if array else set()  # subjects that need no warning
+        # Subjects that need no warning. Among several arrays, this one says that the rest go on.
+        self._unawaited = {"covariance"} if "" in arrays else set()
         self._start: int | None = None
         self._due = 0  # when health is reviewed next, unless a result comes first
         self._most_views = -1
-        self._other_views = 0  # beside the cameras'
+        self._other_views = len(array_names(settings)) - 1  # sensors beside the cameras
         self._first_frame: Frame | None = None
 
     def frames(
@@ -104,7 +113,9 @@ class Replay(ABC):
         """The image nearest to a window's stamp, if it was kept."""
 
     def _sound_findings(self, now: int) -> list[Finding]:
-        return self._sound.findings(now) if self._sound else []
+        return [
+            one for name, sound in self._sounds.items() for one in of_one(name, sound.findings(now))
+        ]
 
     def _elapsed(self, now: int) -> float:
         """The seconds since the first call."""
@@ -114,17 +125,24 @@ class Replay(ABC):
             self._due = now + round((self.settings.window.duration + 1) * SECOND)
         return (now - self._start) / SECOND
 
-    def _on_block(self, block: AudioBlock, now: int) -> None:
-        assert self._sound
-        windows = self._sound.push(block, now) if self._solving else []
-        self._listeners.add_audio(self._sound.shifted(block), now)
+    def _on_block(self, name: str, block: AudioBlock, now: int) -> None:
+        sound = self._sounds[name]
+        block = block if block.frame_id or not name else replace(block, frame_id=name)
+        windows = sound.push(block, now) if self._solving else []
+        if name == self.first_array:
+            self._listeners.add_audio(sound.shifted(block), now)
+        else:
+            self._listeners.add_other_audio(name, sound.shifted(block), now)
         for window in windows:
-            self._on_window(window, now)
+            self._on_window(name, window, now)
 
-    def _on_window(self, window: Window, now: int) -> None:
+    def _on_window(self, name: str, window: Window, now: int) -> None:
         if self._solving:
-            self.pipeline.add_window(window, now)
-        self._listeners.add_window(window, now)
+            self.pipeline.add_window(window, now, name)
+        if name == self.first_array:
+            self._listeners.add_window(window, now)
+        else:
+            self._listeners.add_other_window(name, window, now)
 
     def _on_transforms(self, transforms: Transforms, static: bool, now: int) -> None:
         for transform in transforms:
@@ -133,9 +151,9 @@ class Replay(ABC):
 
     def _published(self, frames: list[Frame], now: int) -> list[Frame]:
         for frame in frames:
-            # The layout is judged once, when every camera has joined in, or else at the end.
-            if len(frame.views) > self._most_views:
-                self._most_views, self._first_frame = len(frame.views), frame
+            # The layout is judged once, when every sensor has joined in, or else at the end.
+            if (count := len(frame.views) + len(frame.other_mics)) > self._most_views:
+                self._most_views, self._first_frame = count, frame
                 if self._most_views == len(self.cameras) + self._other_views:
                     self._ledger.note(coverage_findings(frame, self.settings))
             if self._listeners.members:

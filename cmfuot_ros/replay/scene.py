@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import heapq
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
+from operator import itemgetter
 from typing import NamedTuple
 
 from cmfuot_ros.acoustics.layout import Layout
+from cmfuot_ros.acoustics.windows import AudioBlock
 from cmfuot_ros.bags.inputs import input_name
 from cmfuot_ros.bags.ledger import Ledger
 from cmfuot_ros.base.arrays import Array
@@ -21,9 +22,11 @@ from cmfuot_ros.files.audio import Audio
 from cmfuot_ros.files.scene_cameras import NOWHERE
 from cmfuot_ros.files.scene_file import SceneFile
 from cmfuot_ros.files.video import spaced
+from cmfuot_ros.pipeline.array_feeds import of_one
 from cmfuot_ros.pipeline.history import History
 from cmfuot_ros.replay.run import Replay
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.settings.arrays import fits_a_topic, of_array, with_own
 from cmfuot_ros.vision.detections import DetectionSet
 
 _BLOCK = 0.1  # s
@@ -46,15 +49,18 @@ class SceneReplay(Replay):
     def __init__(self, scene: SceneFile, ledger: Ledger, pictures: bool = False) -> None:
         if not isinstance(scene.sound, Audio):
             raise InputError("a covariance has no time to replay: give audio, or use cmfuot locate")
-        self._scene, self._audio, self._keeps_pictures = scene, scene.sound, pictures
+        self._scene, self._keeps_pictures = scene, pictures
+        self._audio = {one.name: one.sound for one in scene.arrays if isinstance(one.sound, Audio)}
         self._cameras = dict(zip(_names(scene), scene.cameras, strict=True))
         settings = _in_one_frame(scene.settings, tuple(filter(None, self._cameras)))
-        super().__init__(settings, ledger, scene.array, scene.background)
+        arrays = {one.name: one.array for one in scene.arrays}
+        super().__init__(settings, ledger, arrays, scene.background)
         self.given_settings, self.cameras = scene.settings, list(self._cameras)
-        Layout(scene.array, settings, next(self._audio.blocks()))  # to refuse a misfit at once
+        if "" in arrays:  # to refuse a misfit at once; those of `arrays` have been
+            Layout(scene.array, settings, next(scene.sound.blocks()))
         if scene.cameras:
             self.footage, self.still_view = scene.cameras[0].footage, scene.cameras[0].view
-        self.steps = math.ceil(self._audio.duration / _BLOCK)
+        self.steps = sum(math.ceil(audio.duration / _BLOCK) for audio in self._audio.values())
         self._pictures = {name: History[Array](settings.pairing.history) for name in self.cameras}
         self._detected: set[str] = set()
         if any(one.subject == "video" for one in scene.findings):  # which says when there are none
@@ -71,16 +77,17 @@ class SceneReplay(Replay):
         self._place()
         sights = heapq.merge(*map(self._sights, self.cameras), key=lambda sight: sight.stamp)
         sight = next(sights, None)
-        for block in self._audio.blocks(_BLOCK):
+        for now, name, block in heapq.merge(*map(self._blocks, self._audio), key=itemgetter(0)):
             if block.stamp >= duration * SECOND:
                 break
-            now = block.stamp + len(block.samples) * SECOND // block.rate
             while sight and sight.stamp <= now:
                 self._on_sight(sight, now)
                 sight = next(sights, None)
-            self._on_block(replace(block, frame_id=self.settings.array.frame), now)
+            self._on_block(name, block, now)
             yield now
-        self._ledger.note(self._audio.findings(self.settings.array.sensitivity_dbfs is not None))
+        for name, audio in self._audio.items():
+            calibrated = of_array(self.settings, name).array.sensitivity_dbfs is not None
+            self._ledger.note(of_one(name, audio.findings(calibrated)))
         for name, camera in self._cameras.items():
             if footage := camera.footage:
                 self._ledger.note(footage.findings())
@@ -89,6 +96,14 @@ class SceneReplay(Replay):
                     text = f"the {backend} detector found nothing in {footage.video.path.name}"
                     self._ledger.note([Finding("detections", "warning", text)])
 
+    def _blocks(self, name: str) -> Iterator[tuple[int, str, AudioBlock]]:
+        """Each with the time of its end. An array's time_offset is when its recording began."""
+        own = of_array(self.settings, name)
+        for block in self._audio[name].blocks(_BLOCK):
+            end = block.stamp + len(block.samples) * SECOND // block.rate
+            end += round(own.input.time_offset * SECOND)
+            yield end, name, replace(block, frame_id=own.array.frame)
+
     def _picture(self, camera: str, stamp: int) -> Array | None:
         history, tolerance = self._pictures[camera], self.settings.pairing.tolerance
         history.forget_before(stamp)
@@ -96,7 +111,10 @@ class SceneReplay(Replay):
 
     def _place(self) -> None:
         world = self.settings.search.frame
-        mounts = [(world, self.settings.array.frame, 0, self._scene.array_pose)]
+        mounts = [
+            (world, of_array(self.settings, one.name).array.frame, 0, one.pose)
+            for one in self._scene.arrays
+        ]
         for name, camera in self._cameras.items():
             if camera.view.pose is not NOWHERE:
                 mounts.append((world, _frame(name), 0, camera.view.pose))
@@ -141,9 +159,7 @@ def _names(scene: SceneFile) -> list[str]:
     names = [camera.view.name for camera in scene.cameras]
     if len(names) == 1:
         return [""]
-    fit = len(set(names)) == len(names) and all(
-        re.fullmatch(r"[A-Za-z]\w*", n, re.A) for n in names
-    )
+    fit = len(set(names)) == len(names) and all(map(fits_a_topic, names))
     return names if fit else [f"camera_{index}" for index in range(len(names))]
 
 
@@ -157,7 +173,8 @@ def _in_one_frame(settings: Settings, cameras: tuple[str, ...]) -> Settings:
     array = next(
         name for name in (settings.array.frame, "mic_array", "array") if name not in ("", world)
     )
-    return settings.updated(
+    frames = {name: {"array.frame": f"{name}_{array}"} for name in settings.array.names}
+    return with_own(settings, frames).updated(
         {
             "search.frame": world,
             "array.frame": array,

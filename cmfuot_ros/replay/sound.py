@@ -17,11 +17,13 @@ class ReplayedSound:
     def __init__(self, array: MicArray, settings: Settings) -> None:
         self._stream = InspectedStream(array, settings)
         self._monitor = InputMonitor("audio", 1.0)
+        self._frame = settings.array.frame if settings.array.names else ""
         self._offset = round(settings.input.time_offset * SECOND)
 
     def shifted(self, block: AudioBlock) -> AudioBlock:
-        """The block on the windows' clock."""
-        return replace(block, stamp=block.stamp + self._offset)
+        """The block on the windows' clock, and among several arrays in their frame."""
+        frame_id = self._frame or block.frame_id
+        return replace(block, stamp=block.stamp + self._offset, frame_id=frame_id)
 
     def push(self, block: AudioBlock, now: int) -> list[Window]:
         # By its last sample, or a driver that sends long blocks would seem to be late.

@@ -16,6 +16,7 @@ from cmfuot_ros.pipeline.listener import Listener
 from cmfuot_ros.pipeline.transforms import MissingTransform, Transforms
 from cmfuot_ros.replay.clips import clips
 from cmfuot_ros.replay.run import Replay
+from cmfuot_ros.settings.arrays import of_array
 from cmfuot_ros.views.report import Report
 
 
@@ -27,7 +28,7 @@ def separating(path: Path, replay: Replay, report: Report | None = None) -> Iter
             "--audio needs the microphones' audio, and the bag's covariances hold no sound: "
             "record the audio topic too, and set array.geometry"
         )
-    separator = Separator(replay.array, replay.settings)
+    separator = Separator(replay.array, of_array(replay.settings, replay.first_array))
     listener = TrackAudio(separator, replay.transforms, TrackFolder(path))
     try:
         yield listener

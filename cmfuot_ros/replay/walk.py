@@ -25,6 +25,7 @@ from cmfuot_ros.pipeline.listener import Listener, Transforms
 from cmfuot_ros.pipeline.transforms import MissingTransform
 from cmfuot_ros.replay.run import Replay
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.settings.arrays import of_array
 from cmfuot_ros.vision.camera import Camera
 from cmfuot_ros.vision.detections import DetectionSet, View
 from cmfuot_ros.vision.mounts import mounts
@@ -114,7 +115,7 @@ class Walk(Listener):
                 "calibrating needs a camera's images or detections, and there are none"
             )
         self._replay, self._settings = replay, replay.settings
-        self.track = Track(replay.array, replay.settings, file)
+        self.track = Track(replay.array, of_array(replay.settings, replay.first_array), file)
         self.reels = {name: Reel() for name in replay.pipeline.feeds}
         self.tree = Tree()
         self._guesses: dict[str, list[Pose]] = {name: [] for name in self.reels}

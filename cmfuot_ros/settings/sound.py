@@ -42,6 +42,9 @@ class ArraySettings:
         "An axis of the geometry to reverse, about the array's centre.",
         choices=("", "x", "y", "z"),
     )
+    names: tuple[str, ...] = setting(
+        str, (), "With several arrays, the namespace of each one's covariance node, such as left."
+    )
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,10 @@ import sys
 from contextlib import contextmanager
 
 import pytest
+from two_boards import POSES, SOURCES, write_params
 
 from cmfuot_ros.base.resources import share_path
+from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
 
 pytest.importorskip("ros2launch", reason="ros2 launch is not installed; PyPI has none")
 
@@ -50,3 +52,11 @@ def test_replay_follows_the_time_of_a_playing_bag(rig, sample):
     with launched(rig, "replay.launch.py", f"params_file:={sample / 'params.yaml'}"):
         rig.located(rig.record("sources"))
         assert rig.says("fusion", "covariance", "Hz").level == "ok"
+
+
+def test_each_of_several_arrays_gets_its_covariance_node(rig, tmp_path):
+    links = encode_transforms([("base", name, 0, pose) for name, pose in POSES.items()])
+    rig.repeat("/tf_static", TF_TYPES[0], lambda _: links)
+    arguments = f"params_file:={write_params(tmp_path)}", "arrays:=left,right", "detector:=false"
+    with launched(rig, "cmfuot.launch.py", *arguments):
+        rig.located(rig.record("sources"), truth=SOURCES, within=0.1, seen=False)

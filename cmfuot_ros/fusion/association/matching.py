@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 from cmfuot_ros.base.arrays import Array
 
-_UNSEEN_ODDS = 0.15  # of a source that no camera sees, against one on a given detection
+UNSEEN_ODDS = 0.15  # of a source that no camera sees, against one on a given detection
 _SHARED_ODDS = 0.05  # of a second source on a detection
 
 
@@ -35,7 +35,7 @@ def match(
 def _paired(seen: Array, unseen: Array, origins: Array, weights: Array) -> list[Match]:
     count = len(origins)
     seen = seen * (weights * count / max(weights.sum(), 1e-300)) + 1e-300
-    unseen = _UNSEEN_ODDS * unseen + 1e-290
+    unseen = UNSEEN_ODDS * unseen + 1e-290
     found: list[list[tuple[float, int, Array]]] = [[] for _ in unseen]
     for camera in _cameras(origins):
         own = seen[:, camera]
