@@ -114,13 +114,13 @@ OTHERS: Cases = {
     **_streets(204, ("wail", "ReSpeaker", 0, None)),
 }
 WALKS: Cases = {
-    f"{board}, {title}": partial(walk, board, **kind)
+    f"{board}, {title}": partial(walk, board, *kind)
     for board in ("respeaker_usb", "uma16")
     for title, kind in {
-        "a walker": {},
-        "unseen": {"seen": False},
-        "past another talker": {"other": True},
-        "the robot turns": {"turn": 1.0},
+        "a walker": (True, False, 0.0),
+        "unseen": (False, False, 0.0),
+        "past another talker": (True, True, 0.0),
+        "the robot turns": (True, False, 1.0),
     }.items()
 }
 

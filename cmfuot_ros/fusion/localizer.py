@@ -21,8 +21,7 @@ from cmfuot_ros.fusion.criteria.printed_plan import printed_plan
 from cmfuot_ros.fusion.criteria.scaled_bins import bin_powers, most_bins
 from cmfuot_ros.fusion.hearing import Background, Ear, Heard
 from cmfuot_ros.fusion.motion.courses import Movement
-from cmfuot_ros.fusion.motion.following import hear_motion
-from cmfuot_ros.fusion.motion.timed_cells import warm_up_motion
+from cmfuot_ros.fusion.motion.following import hear_motion, warm_up_motion
 from cmfuot_ros.fusion.pooling import hear_through
 from cmfuot_ros.fusion.refinement.fit import Fit
 from cmfuot_ros.fusion.refinement.proposals import plan_of, propose

@@ -50,11 +50,13 @@ class Tracker:
         reach = (
             float(np.linalg.norm(np.abs([search.lower, search.upper] - outlook.centre).max(0))) / 2
         )
+        owners = [body.source_id for body in seen]
         expected = [
             Expected(
                 track.course(outlook.stamp, centre, reach).turned(back),
                 track.resting,
                 np.array([track.odds(body) for body in seen]),
+                owners.index(track.id) if track.id in owners else None,
             )
             for track in sorted(self._tracks, key=lambda track: -track.stamp)
         ]

@@ -12,10 +12,11 @@ from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.association.placing import place
 from cmfuot_ros.fusion.criteria.scaled_bins import bin_powers
 from cmfuot_ros.fusion.hearing import Ear, Heard
+from cmfuot_ros.fusion.motion.blends import blend
 from cmfuot_ros.fusion.motion.courses import Course, Movement
 from cmfuot_ros.fusion.motion.movers import Movers, Slices
-from cmfuot_ros.fusion.motion.present import pointing, ray_odds, sound_at_stamp
-from cmfuot_ros.fusion.motion.rooms import followed
+from cmfuot_ros.fusion.motion.present import is_street, pointing, ray_odds, sound_at_stamp
+from cmfuot_ros.fusion.motion.rooms import followed, guided
 from cmfuot_ros.fusion.motion.search import search, verdicts
 from cmfuot_ros.fusion.motion.timed_cells import SLICES, TimedCells
 from cmfuot_ros.fusion.refinement.sounds import SAME, Sound, paths, phase_gaps
@@ -25,7 +26,6 @@ from cmfuot_ros.fusion.space.aperture import Aperture
 
 _FEWEST = 48  # sampled cells; a window with fewer is too short or narrow to show motion
 _AROUND = 400  # points outside the volume, at most
-_WIDE, _LOW = 15.0, 0.3  # a street's volume: its reach (m), and its height as a share of that
 _CLEAREST = 3  # sounds
 _LOUD = MOST_ONSETS // 2  # onsets; noise makes a few dozen
 # A source surely moves if it does so steadily through most of the window: one voice that takes
@@ -43,41 +43,47 @@ def hear_motion(
         return ear.hear(covariance, onsets), None
     aperture = ear.space.aperture
     cells = partial(TimedCells, aperture, ear.speed, onsets, equalisers(covariance), movement)
-    if _is_street(aperture) and not (ear.background or ear.first_plan):
+    if is_street(aperture) and not (ear.background or ear.first_plan):
         return _in_the_open(cells(), ear, covariance, movement)
     heard = ear.hear(covariance, onsets)
     sounds = [sound for sound in heard.sounds if not sound.echo]
     angle = np.linalg.norm(np.ptp(movement.turned(onsets.sampled.times), axis=0))
-    turns = angle > SAME * aperture.angle(ear.space.wavenumber)
+    turns = bool(angle > SAME * aperture.angle(ear.space.wavenumber))
     if not sounds or not turns and _all_rest(sounds, aperture, movement):
         return heard, None
+    return _among_echoes(cells(), heard, turns, ear, covariance, movement)
 
-    movers, heads, rest = followed(cells(), sounds, [one.course for one in movement.expected])
-    courses = [_judged(slices.course(), slices, ear, movement) for slices in movers.slices]
-    steered = [
-        turns or c.moving or one.prior.moving for c, one in zip(courses, movers.each, strict=True)
-    ]
-    if not any(steered):
-        return heard, None
-    odds = [_odds(course, ear, movement) for course in courses]
+
+def _among_echoes(
+    cells: TimedCells,
+    heard: Heard,
+    turns: bool,
+    ear: Ear,
+    covariance: Covariance,
+    movement: Movement,
+) -> tuple[Heard, list[Found] | None]:
+    """What the still criteria have `heard`, with those sounds followed that move."""
+    lines = ear.space.lines
+    expected = [guided(one, lines, movement) for one in movement.expected]
+    real = [sound for sound in heard.sounds if not sound.echo]
+    seen = {one.course.track for one in movement.expected if one.ray is not None}
+    movers, heads, rest = followed(cells, real, expected, seen, ear.threshold)
+    sounds, odds, any_moves = [], np.ones((len(heads) + len(rest), len(lines))), False
     for index, (slices, head) in enumerate(zip(movers.slices, heads, strict=True)):
-        if steered[index]:
-            sound = sound_at_stamp(slices, courses[index], head.margin, odds[index], ear, movement)
-            heads[index] = replace(sound, needs_object=head.needs_object)
-        else:  # the still criteria place it better
-            heads[index], odds[index] = replace(head, course=courses[index]), np.ones_like(odds[0])
-    received = _spectra(movers, covariance)
+        course = _judged(slices.course(), slices, ear, movement)
+        if head and not (turns or course.moving or slices.mover.prior.moving):
+            sounds.append(replace(head, course=course))  # the still criteria place it better
+            continue
+        odds[index], any_moves = _odds(course, ear, movement), True
+        margin = head.margin if head else 1.0
+        sound = sound_at_stamp(slices, course, margin, odds[index], ear, movement)
+        sounds.append(replace(sound, needs_object=head is None or head.needs_object))
+    if not any_moves:
+        return heard, None
     faint = np.tile(_TRACE * bin_powers(covariance), (len(rest), 1))
-    sounds, odds = heads + rest, odds + [np.ones_like(odds[0])] * len(rest)
-    placed = place(sounds, ear.space.lines, aperture, np.array(odds))
-    found = list(map(Found, sounds, placed, np.vstack([received, faint])))
-    return heard._replace(sounds=sounds, fit=None, poor=False), found
-
-
-def _is_street(aperture: Aperture) -> bool:
-    """Whether the volume is too wide for a room, and as low as traffic is."""
-    height = aperture.box[1, 2] - aperture.box[0, 2]
-    return bool(aperture.reach > _WIDE and height < _LOW * aperture.reach)
+    received, sounds = np.vstack([_spectra(movers, covariance), faint]), sounds + rest
+    found = map(Found, sounds, place(sounds, lines, ear.space.aperture, odds), received)
+    return heard._replace(sounds=sounds, fit=None, poor=False), list(found)
 
 
 def _in_the_open(
@@ -101,6 +107,16 @@ def _in_the_open(
     rays, cost = np.array([one.ray for one in placed]), -float(np.log(movers.totals).sum())
     plan = Plan(aperture.snapped(places) + aperture.centre, rays, masses, cost, 0.0, 0.0)
     return Heard(sounds, [plan]), list(map(Found, sounds, placed, received))
+
+
+def warm_up_motion(aperture: Aperture) -> None:
+    """Compile the kernels."""
+    one, count = np.ones(1), len(aperture.mics)
+    cell = Onsets(0 * one, 1000 * one, one, one, np.ones((1, count), complex), None)
+    still = Movement(np.zeros((3, 3)), np.zeros(3), np.zeros((0, 3)), np.zeros(0), [])
+    cells = TimedCells(aperture, 343.0, replace(cell, sampled=cell), np.ones(count), still)
+    beam = cells.beam(np.eye(3), np.zeros((2, 3)))
+    blend(cells, beam, beam)
 
 
 def _odds(course: Course, ear: Ear, movement: Movement) -> Array:
@@ -140,10 +156,10 @@ def _judged(course: Course, slices: Slices, ear: Ear, movement: Movement) -> Cou
 
 def _spectra(movers: Movers, covariance: Covariance) -> Array:
     """(S, F) each bin's power, shared out as that of the cells about its frequency is."""
-    cells, count = movers.cells, len(movers.cells.aperture.mics)
-    beams = np.array([one.beam.matches for one in movers.each])
-    own = movers.shares[:-1] * ((count * beams - 1) / (count - 1)).clip(0)
+    cells = movers.cells
     spacing = np.diff(np.unique(cells.frequencies)).min(initial=covariance.frequencies.max())
     offsets = (cells.frequencies[:, None] - covariance.frequencies) / spacing
     weights = cells.powers[:, None] / (1 + offsets**2) ** 4
-    return bin_powers(covariance) * np.maximum(own @ weights / weights.sum(axis=0), _TRACE)
+    return bin_powers(covariance) * np.maximum(
+        movers.powers @ weights / weights.sum(axis=0), _TRACE
+    )

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.fusion.motion.blends import Blend, blend
 from cmfuot_ros.fusion.motion.courses import Course, across
 from cmfuot_ros.fusion.motion.timed_cells import KINDS, SLICES, Beam, TimedCells
 from cmfuot_ros.fusion.space.aperture import frame_about
@@ -19,6 +21,9 @@ _CLOSING = 0.5  # the share of its range by which a source comes nearer in a sec
 _LONGEST_STEP = 0.6  # rad of phase, over which a match is still a parabola
 _WIDEST = 0.3  # rad of direction, in one step
 _SETTLED = 0.01  # rad of phase in the last step
+_MOST_BLENDED = 4  # movers, the loudest, of which any two may sound at once
+# On one bearing, a blend would rather be one source and its reflection in the ground.
+_APART = np.radians(7)
 _STRAY = 2.0  # cells of each kind that are noise, whatever else is heard
 
 
@@ -52,12 +57,15 @@ class Mover:
 
 
 class Slices:
-    """What each slice of the window says of a mover that has these `shares` (N,) of the cells."""
+    """What each slice of the window says of a mover.
 
-    def __init__(self, mover: Mover, shares: Array) -> None:
+    It has the `shares` (N,) of the cells alone, and the `pulls` and `sharpness` of its blends.
+    """
+
+    def __init__(self, mover: Mover, shares: Array, pulls: Array, sharpness: Array) -> None:
         cells, self.mover = mover.cells, mover
         weights = shares * mover.gains
-        sharp = weights * mover.beam.matches * cells.curvatures + 1e-12
+        sharp = (weights * mover.beam.matches + sharpness) * cells.curvatures + 1e-12
         clear = shares * mover.beam.matches**2 + 1e-12
         self.wavenumber = float(np.sqrt(sharp @ cells.wavenumbers**2 / sharp.sum()))
         self.direct = float(clear @ mover.beam.matches / clear.sum())
@@ -66,7 +74,7 @@ class Slices:
 
         members = cells.slices == np.arange(SLICES)[:, None]
         sums = members @ np.column_stack(
-            [sharp, sharp * cells.times, weights[:, None] * mover.beam.slopes]
+            [sharp, sharp * cells.times, weights[:, None] * mover.beam.slopes + pulls]
         )
         totals = sums[:, 0] + 1e-9
         self.times = sums[:, 1] / totals
@@ -154,22 +162,37 @@ class Slices:
 
 @dataclass(frozen=True, eq=False)
 class Movers:
-    """S movers, and last a class for the cells that none of them made."""
+    """Its C classes are S movers, then pairs of them, and last the cells that none made."""
 
     cells: TimedCells
     each: tuple[Mover, ...] = ()
 
     @cached_property
+    def blends(self) -> dict[tuple[int, int], Blend]:
+        loudness = [-np.log1p(one.likelihoods).sum() for one in self.each]
+        pairs = combinations(sorted(np.argsort(loudness)[:_MOST_BLENDED].tolist()), 2)
+        level = [complex(*one.frame[2, :2]) for one in self.each]
+        return {
+            (i, j): blend(self.cells, self.each[i].beam, self.each[j].beam)
+            for i, j in pairs
+            if abs(np.angle(level[i] * level[j].conjugate())) > _APART
+        }
+
+    @cached_property
     def likelihoods(self) -> Array:
-        """(S + 1, N)."""
-        return np.array([*(one.likelihoods for one in self.each), np.ones(len(self.cells))])
+        """(C, N)."""
+        sounds = (
+            [one.likelihoods for one in self.each],
+            [b.likelihoods for b in self.blends.values()],
+        )
+        return np.array([*sounds[0], *sounds[1], np.ones(len(self.cells))])
 
     @cached_property
     def _kinds(self) -> Array:
         return (self.cells.kinds[:, None] == np.arange(KINDS)).astype(float)
 
     def _parts(self, masses: Array, rounds: int) -> tuple[Array, Array]:
-        """The masses (S + 1, KINDS) by expectation-maximisation, and times the likelihoods."""
+        """The masses (C, KINDS) by expectation-maximisation, and times the likelihoods."""
         parts = self.likelihoods * masses.take(self.cells.kinds, axis=1)
         for _ in range(rounds):
             masses = parts / parts.sum(axis=0) @ self._kinds
@@ -180,7 +203,7 @@ class Movers:
 
     @cached_property
     def _fit(self) -> tuple[Array, Array]:
-        count = len(self.each) + 1
+        count = len(self.likelihoods)
         return self._parts(np.full((count, KINDS), 1 / count), 4)
 
     @cached_property
@@ -190,12 +213,30 @@ class Movers:
 
     @cached_property
     def shares(self) -> Array:
-        """(S + 1, N) the chance that each made each cell."""
+        """(C, N) the chance that each made each cell."""
         return self._fit[1] / self.totals
 
     @cached_property
     def slices(self) -> list[Slices]:
-        return list(map(Slices, self.each, self.shares))
+        shape = len(self.each), len(self.cells)
+        pulls, sharpness = np.zeros((*shape, 3)), np.zeros(shape)
+        for (pair, both), share in zip(self.blends.items(), self.shares[shape[0] :], strict=False):
+            pulls[list(pair)] += share[:, None] * both.pulls
+            sharpness[list(pair)] += share * both.sharpness
+        return list(map(Slices, self.each, self.shares, pulls, sharpness))
+
+    @cached_property
+    def powers(self) -> Array:
+        """(S, N) the share of each cell's power that is each mover's."""
+        count, size = len(self.cells.aperture.mics), len(self.each)
+        own = ((count * np.array([one.beam.matches for one in self.each]) - 1) / (count - 1)).clip(
+            0
+        )
+        powers = self.shares[:size] * own
+        for (pair, both), share in zip(self.blends.items(), self.shares[size:], strict=False):
+            parts = both.sharpness / (both.sharpness.sum(axis=0) + 1e-12)
+            powers[list(pair)] += share * parts * own[list(pair)].max(axis=0)
+        return powers
 
     @cached_property
     def losses(self) -> Array:
@@ -204,6 +245,10 @@ class Movers:
         for index in range(len(self.each)):
             masses = self._fit[0] + 1e-3
             masses[index] = 0
+            for row, pair in enumerate(self.blends, len(self.each)):
+                if index in pair:
+                    masses[sum(pair) - index] += masses[row]
+                    masses[row] = 0
             losses[index] = np.log(self.totals / self._parts(masses, 3)[1].sum(axis=0))
         return losses
 

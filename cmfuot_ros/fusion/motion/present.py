@@ -20,10 +20,18 @@ _PARALLAX, _DRIFT = 0.15, np.radians(0.7)
 _TAILS = 4.0  # of Student's t
 _WALKING, _SPEED = 1.0, 12.0  # m/s: how fast people and traffic cross a line of sight
 _RANGES = np.linspace(0.02, 0.98, 25)  # shares of the way through the volume
+_WIDE, _LOW = 15.0, 0.3  # a street's volume: its reach (m), and its height as a share of that
+_LEVEL = np.cos(np.radians(5))
 _GLINT = np.radians(3)  # the most that the ground's reflection pulls a sound up or down, unresolved
 # As for still sounds: the phase error (rad) of real microphones and of echoes, and the share by
 # which the speed of sound and reverberation stretch all paths.
 _PHASE, _PULL, _STRETCH, _DIFFUSE_STRETCH = 0.02, 0.12, 0.015, 0.4
+
+
+def is_street(aperture: Aperture) -> bool:
+    """Whether the volume is too wide for a room, and as low as traffic is."""
+    height = aperture.box[1, 2] - aperture.box[0, 2]
+    return bool(aperture.reach > _WIDE and height < _LOW * aperture.reach)
 
 
 def pointing(point: Array, lines: Sightlines) -> Array:
@@ -77,7 +85,12 @@ def sound_at_stamp(
     up = across(course.direction)[2]
     blur += min(abs(aperture.box[0, 2]) / (chances @ ranges), _GLINT) ** 2 * np.outer(up, up)
 
-    direction = (course.direction + lead) / np.linalg.norm(course.direction + lead)
+    direction = course.direction + lead
+    # Near its own plane, a level array takes the least stretch of the paths for degrees of height.
+    level = aperture.dimensions == 2 and abs(aperture.axes[0, 2]) > _LEVEL
+    if level and is_street(aperture) and 1 - np.hypot(*course.direction[:2]) < 2 * stretch:
+        direction[2] = 0
+    direction /= np.linalg.norm(direction)
     distance = (1 - course.closing / course.nearness**2 / ear.speed) / course.nearness
     distance = float(np.clip(distance, 0.9 / course.nearness, 1.1 / course.nearness))
     return replace(sound, x=distance * direction, blur=blur * distance**2, course=course)

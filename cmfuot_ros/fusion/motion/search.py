@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
@@ -18,7 +17,7 @@ _SCANNED, _SCANNED_BINS = 120, 16  # cells, and the bins that they are taken fro
 _PARTS = 3  # of the window, in each of which even a fast source stays within a beam
 _PROPOSED = 6.0  # log-likelihood of a point in the scan, which noise seldom reaches
 
-_NEEDED = 14.0  # log-likelihood: noise stays under it, for all the freedom that a course has
+NEEDED = 14.0  # log-likelihood: noise stays under it, for all the freedom that a course has
 _CLEAREST = 4.0  # the most that one cell counts for; a few odd cells are no source
 # No source is a point. Beside one, its own cells seem to hold another with this share of its
 # evidence; and in a room, so do its echoes from all around.
@@ -38,7 +37,7 @@ def search(
     """Up to `most` movers: those that are `expected`, and new ones from among `points`."""
     movers = Movers(cells, tuple(Mover.on(cells, course) for course in expected[:most]))
     # One that has fallen silent must go before it can wander off to another's sound.
-    while movers.each and (evidence := _evidence(movers)).min() < _SILENT:
+    while movers.each and (evidence := evidence_of(movers)).min() < _SILENT:
         movers = movers.without(int(evidence.argmin()))
     movers = _pruned(movers.refined(_STEPS), threshold)
     for _ in range(min(_BIRTHS, most - len(movers.each))):
@@ -81,13 +80,13 @@ def verdicts(movers: Movers, threshold: float) -> tuple[list[float], list[Course
     for slices, proven in zip(movers.slices, as_new >= 1, strict=True):
         course, prior = slices.course(), slices.mover.prior
         standing = min(prior.standing + (1 if proven else -_DOUBT), _LONGEST)
-        if _has_strayed(slices):
+        if has_strayed(slices):
             course, standing = replace(course, track=None), 1
         courses.append(replace(course, standing=standing))
     return margins.tolist(), courses
 
 
-def _has_strayed(slices: Slices) -> bool:
+def has_strayed(slices: Slices) -> bool:
     """Whether it has ended up on another sound than was expected."""
     mover = slices.mover
     points = np.array([mover.frame[2], mover.prior.direction]) / mover.state[0, 2]
@@ -95,34 +94,28 @@ def _has_strayed(slices: Slices) -> bool:
     return bool(gap > SAME and mover.frame[2] @ mover.prior.direction < np.cos(_STRAYED))
 
 
-def _evidence(movers: Movers) -> Array:
+def evidence_of(movers: Movers) -> Array:
+    """(S,) the log-likelihood that is lost without each."""
     return movers.losses.clip(max=_CLEAREST).sum(axis=1).clip(0)
+
+
+def evidence_alone(movers: Movers) -> Array:
+    """(S,) the same, in the cells that it has to itself."""
+    return (movers.losses.clip(0, _CLEAREST) * movers.shares[: len(movers.each)]).sum(axis=1)
 
 
 def _margins(movers: Movers, threshold: float) -> tuple[Array, Array]:
     """(S,) each: a mover's evidence over what it needs, and over what a new one would."""
-    evidence, (gaps, plumb) = _evidence(movers), _relations(movers)
+    evidence, (gaps, plumb) = evidence_of(movers), _relations(movers)
     trusted = np.array([one.prior.standing >= _SETTLED for one in movers.each])
     outranked = np.where(trusted[:, None] == trusted, evidence[:, None] < evidence, trusted)
     beside = (_SPILL * np.exp(-(gaps**2)) * outranked * evidence).max(axis=1)
     doubled = ((gaps < _TWINS) | plumb & ~trusted[:, None]) & outranked
-    own, needed = _unblended(movers, outranked) * ~doubled.any(axis=1), threshold * _NEEDED
-    as_new = own * ~(plumb & outranked).any(axis=1) / (needed + beside)
+    own, needed = evidence * ~doubled.any(axis=1), threshold * NEEDED
+    # In a blend, anything helps to explain a source's flaws. So a new one must sound alone.
+    alone = np.minimum(own, evidence_alone(movers))
+    as_new = alone * ~(plumb & outranked).any(axis=1) / (needed + beside)
     return np.where(trusted, own / (needed + _TRUST * beside), as_new), as_new
-
-
-def _unblended(movers: Movers, outranked: Array) -> Array:
-    """(S,) each one's evidence, less that of the cells which two of its betters make together.
-
-    Where two sources sound at once, a cell seems to come from between them, or from beyond.
-    """
-    losses, beams = movers.losses.clip(max=_CLEAREST), [one.beam for one in movers.each]
-    for one, other in combinations(range(len(beams)), 2):
-        if (lesser := outranked[:, one] & outranked[:, other]).any():
-            blend = movers.cells.likelihoods(beams[one].jointly(beams[other]))[0]
-            ratios = movers.likelihoods[:-1][lesser] / blend
-            losses[lesser] = np.minimum(losses[lesser], np.log(ratios).clip(0))
-    return losses.sum(axis=1).clip(0)
 
 
 def _pruned(movers: Movers, threshold: float) -> Movers:

@@ -1,6 +1,5 @@
 """A window's cells, each matched with the steering of its own moment."""
 
-from dataclasses import replace
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -26,6 +25,7 @@ _MOST_ONSETS = 384  # more add time and no accuracy
 # A source's power over the rest's, at one microphone. It is unknown, so these are mixed. A higher
 # one would take the mismatch of real microphones for another source.
 _RATIOS = np.array([0.3, 1.0, 4.0])
+MOST_COUNTED = 32  # microphones; their errors are alike, so more count for no more
 _LEVELS = 1024  # of the table of a cell's log-likelihood
 _MOST_WHITENED = 24  # microphones
 _LEAST_WHITE = 0.1  # of the diffuse field, for the microphones' mismatch
@@ -39,13 +39,8 @@ class Beam(NamedTuple):
     slopes: Array  # (N, 3) of those, in the offsets and the nearness
     outputs: Array  # (N,) gᴴ Q x, whose squares the matches are
     steering: Array  # (2, N, K) g and Q g
+    paths: Array  # (T, 5, K) see `_paths`
     gram: Array  # (3, 3) the mean over the microphones of the products of the paths' slopes
-
-    def jointly(self, other: "Beam") -> Array:
-        """(N,) the share of each cell's power that the two can make, if they sound at once."""
-        overlaps = np.einsum("nk,nk->n", self.steering[0].conj(), other.steering[1])
-        rest = other.outputs - overlaps.conj() * self.outputs
-        return self.matches + np.abs(rest) ** 2 / (1.001 - np.abs(overlaps) ** 2)
 
 
 class TimedCells:
@@ -84,6 +79,8 @@ class TimedCells:
         """(N,) of a perfect match, in the mean square of the paths' errors."""
         weighed = _weighed(self._inverses, self._whitened, self.bins, vectors)
         self._real, self._imag = weighed.real.astype(f32), weighed.imag.astype(f32)
+        self.arrays = self._real, self._imag, self.wavenumbers, self._frames
+        """For kernels: each cell as `_weighed`, its wavenumber, and the index of its moment."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -123,11 +120,10 @@ class TimedCells:
         # An array that moves into the sound meets it sooner at its far microphones.
         stretch = 1 / (1 + self._mach @ frame[2])
         paths = _paths(self.aperture.mics, frame @ self._turns, places, stretch)
-        cells = self._real, self._imag, self.wavenumbers, self._frames, self.bins
-        found = _matches(*cells, self._inverses, self._whitened, paths)
+        found = _matches(*self.arrays, self.bins, self._inverses, self._whitened, paths)
         middle = paths[len(paths) // 2, 2:].astype(float)
         middle -= middle.mean(axis=1, keepdims=True)
-        return Beam(*found, middle @ middle.T / middle.shape[1])
+        return Beam(*found, paths, middle @ middle.T / middle.shape[1])
 
     def scan(self, chosen: Array, points: Array) -> Array:
         """(n, W) the matches of these cells with points that are fixed to the array."""
@@ -163,22 +159,10 @@ class TimedCells:
         return ratios[levels], slopes[levels]
 
 
-def warm_up_motion(aperture: Aperture) -> None:
-    """Compile this file's kernels."""
-    one, count = np.ones(1), len(aperture.mics)
-    cell = Onsets(0 * one, 1000 * one, one, one, np.ones((1, count), complex), None)
-    still = Movement(np.zeros((3, 3)), np.zeros(3), np.zeros((0, 3)), np.zeros(0), [])
-    cells = TimedCells(aperture, 343.0, replace(cell, sampled=cell), np.ones(count), still)
-    cells.beam(np.eye(3), np.zeros((2, 3)))
-
-
 @cache
 def _tables(count: int) -> tuple[Array, Array]:
-    """A source in white noise gives a cell the complex angular central Gaussian distribution.
-
-    Beyond a few dozen microphones, their errors are alike, so more count for no more.
-    """
-    count = min(count, 32)
+    """A source in white noise gives a cell the complex angular central Gaussian distribution."""
+    count = min(count, MOST_COUNTED)
     matches, gains = (np.arange(_LEVELS) + 0.5) / _LEVELS, count * _RATIOS[:, None]
     each = -np.log1p(gains) - count * np.log1p(-gains / (1 + gains) * matches)
     logs = logsumexp(each, axis=0) - np.log(len(gains))
