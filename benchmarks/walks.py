@@ -42,7 +42,7 @@ class Walk:
     rate: int
 
     def glimpses(self, kind: str, late: float = 0.0, beside: float = 0.0) -> list[Glimpse]:
-        """Ten images a second, stamped `late`, of a "marker", a "person" or a bare "pixel".
+        """Ten images a second, stamped `late`, of a "marker", "box", "person" or bare "pixel".
 
         With `beside`, the sound comes from that far below the marker, which is upside down for
         the second half of the walk.
@@ -62,6 +62,10 @@ class Walk:
                 centre = self.camera.project(point)[0] + rng.normal(0, 0.5, 2)
                 box = tuple(centre), tuple(np.ptp(corners, axis=0))
                 one = Detection(*box, "marker_0", corners=tuple(map(tuple, corners)))
+            elif kind == "box":  # of a loudspeaker 0.2 m high
+                side = 0.2 * self.camera.matrix[0, 0] / point[2] + rng.normal(0, 2, 2)
+                centre = self.camera.project(point)[0] + rng.normal(0, 2, 2)
+                one = Detection(tuple(centre), tuple(side), "loudspeaker")
             elif kind == "person":  # down to the hips, and swaying under the head
                 sway = 0.02 * np.sin(1.3 * time)
                 box_corners = point + [[sway - 0.24, -0.19, 0], [sway + 0.24, 0.7, 0]]

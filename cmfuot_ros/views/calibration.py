@@ -15,10 +15,8 @@ from scipy.spatial.transform import Rotation
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.calibration.walk.corrections import pose_numbers
 from cmfuot_ros.calibration.walk.joints import Joint
-from cmfuot_ros.calibration.walk.result import ArrayResult, CameraResult, Estimate
+from cmfuot_ros.calibration.walk.result import ROUGH, ArrayResult, CameraResult, Estimate
 from cmfuot_ros.calibration.walk.search import angle_between
-
-_ROUGH = np.radians(1.5)  # a calibration that is less sure than this is no better than a good eye
 
 
 def camera_json(found: CameraResult, frame_id: str, joint: Joint | None) -> dict[str, Any]:
@@ -69,15 +67,20 @@ def array_json(found: ArrayResult, channels: tuple[int, ...]) -> dict[str, Any]:
 def camera_doubts(found: CameraResult) -> list[str]:
     """What the user must know before trusting the pose."""
     doubts = []
-    stands = "its first guess stands" if found.guess else "it is put at the array's centre"
+    moved = found.guess and found.kept_shifts @ (found.pose.translation - found.guess.translation)
+    guessed = moved is not None and np.allclose(moved, 0, atol=1e-3)
+    stands = "its first guess stands" if guessed else "it is put at the array's centre"
     if len(found.kept_shifts):
         where = _axes(found.kept_shifts, "along")
-        doubts.append(f"the walk does not tell the camera's position{where}, so {stands}")
+        doubts.append(
+            f"the walk does not tell the camera's position{where}, so {stands}. "
+            "Measure it: each 3 cm can turn the rays by up to 1°"
+        )
     if len(found.kept_turns):
         where = _axes(found.kept_turns, "about")
         doubts.append(f"the walk does not tell the camera's aim{where}, so its first guess stands")
-    if found.doubt > _ROUGH:
-        doubts.append(f"the pose is rough: its rays may be {np.degrees(found.doubt):.1f}° off")
+    if (doubt := max(found.doubt, found.error)) > ROUGH:
+        doubts.append(f"the pose is rough: its rays may be {np.degrees(doubt):.1f}° off")
     if found.agreeing < 0.85 * found.stops:
         doubts.append(
             f"{found.stops - found.agreeing} of {found.stops} stops are left out, since their "
@@ -119,8 +122,10 @@ def camera_lines(found: CameraResult, frame_id: str, array_frame: str) -> list[s
     ranged = f"range by {found.cue}" if found.cue else "no cue for range"
     ranged = f"{found.label}, {ranged}" if found.label else ranged
     before = "" if found.error_before is None else f"; {np.degrees(found.error_before):.1f}° before"
+    told = np.isfinite(found.position_sigmas).all()
+    sure = f"± {_row(found.position_sigmas, 3)}" if told else "not determined"
     rows = {
-        "position (m)": f"{_row(numbers[:3], 3)}  ± {_row(found.position_sigmas, 3)}",
+        "position (m)": f"{_row(numbers[:3], 3)}  {sure}",
         "orientation (x y z w)": f"{_row(numbers[3:], 5)}  ± "
         f"{_row(np.degrees(found.turn_sigmas), 2)}° about x, y, z",
         "stops": f"{found.agreeing} of {found.stops} agree ({ranged})",

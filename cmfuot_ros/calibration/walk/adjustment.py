@@ -20,6 +20,7 @@ from cmfuot_ros.calibration.walk.stops import Stops
 # The shared unknowns. The turn is in the array's frame, and delays are lengths of path.
 TURN, POSITION, SLOWNESS, SCALE, WIDENING = slice(0, 3), slice(3, 6), 6, 7, 8
 OFFSET, CLOCK, DELAYS = slice(9, 11), 11, slice(13, None)
+_PARALLAX = [3, 4, 5, SCALE]
 _BLUR = (
     12  # echoes that are left shorten the paths, by this share of what the channels do not share
 )
@@ -45,6 +46,7 @@ class Fit:
     noise: tuple[float, ...] = (1e-3, np.radians(1.0), 1.0)
     guess: Pose | None = None  # set once it is known how the array is to be stated
     held: Array | None = None  # rows that combine the shared unknowns into what may not change
+    anchor: Array | None = None  # where the camera is taken to be, if nothing gives range
 
     @classmethod
     def at(
@@ -77,26 +79,31 @@ class Fit:
 
     def solved(self, steps: int = 25, shared: bool = True) -> Fit:
         """By Levenberg and Marquardt. Without `shared`, only the stops' own unknowns move."""
-        fit, cost, damping = self, self.cost(), 1e-6
+        fit, misfit, damping = self, self._misfit(), 1e-6
         for _ in range(steps):
             by_own, by_shared, errors = fit._linearised()
+            bend, slope = _spread(by_own, by_shared)
             while True:
                 inverse = _own_inverse(by_own, damping)
                 step = np.zeros(len(fit.shared))
                 if shared:
                     normals, slopes = _reduced(by_own, by_shared, errors, inverse)
                     precision, pull = fit._prior()
+                    precision[np.ix_(_PARALLAX, _PARALLAX)] += bend
+                    pull[_PARALLAX] += slope
                     normal = normals.sum(axis=0) + precision
                     normal += damping * np.diag(np.diag(normal))
                     step = -fit._inverse(normal) @ (slopes.sum(axis=0) + pull)
                 moves = -(inverse @ (errors + by_shared @ step)[..., None])[..., 0]
                 trial = fit.moved(step, moves.clip(-0.7, 0.7))
-                if (lower := trial.cost()) <= cost or damping > 1e2:
+                lower = trial._misfit()
+                gain = misfit - lower - step[_PARALLAX] @ (2 * slope + bend @ step[_PARALLAX])
+                if gain >= 0 or damping > 1e2:
                     break
                 damping *= 20
-            if not lower <= cost:
+            if not gain >= 0:
                 break
-            fit, gain, cost, damping = trial, cost - lower, lower, max(damping / 10, 1e-9)
+            fit, misfit, damping = trial, lower, max(damping / 10, 1e-9)
             if gain < 0.02:
                 break
         return fit
@@ -124,7 +131,10 @@ class Fit:
         return fit
 
     def cost(self) -> float:
-        """Twice the negative log posterior, for a given noise."""
+        """Twice the negative log posterior, for a given noise, with the ranges integrated out."""
+        return self._misfit() - np.log(_range_variances(self._linearised()[0])[:, 0]).sum()
+
+    def _misfit(self) -> float:
         squares = self._errors() ** 2
         rays = _cost(squares[:, -3:-1].sum(axis=1), 2).sum()
         delays = 2 * np.log1p((self.shared[DELAYS] / MISMATCH) ** 2).sum()
@@ -237,7 +247,8 @@ class Fit:
     def _departures(self) -> Array:
         """Of the shared unknowns, from what is expected beforehand."""
         departures = self.shared.copy()
-        departures[POSITION] -= self.guess.translation if self.guess else self.mics.mean(axis=0)
+        expected = self.guess.translation if self.guess else self.mics.mean(axis=0)
+        departures[POSITION] -= expected if self.anchor is None else self.anchor
         if self.guess:
             departures[TURN] = Rotation.from_matrix(
                 self.rotation @ self.guess.rotation.T
@@ -248,6 +259,8 @@ class Fit:
         """Of `_departures`."""
         seen = self.sightings
         fixed = [*np.repeat(_GUESSED if self.guess else _UNKNOWN, 3), 0.03, seen.scale_sigma, 1.0]
+        if self.anchor is not None:
+            fixed[POSITION], fixed[SCALE] = [1e-5] * 3, 1e-2
         # More channels predict more of the echoes, and so does a longer stop.
         blur = 0.8 / len(self.mics) / np.clip(np.diff(self.stops.spans).mean(), 0.3, 2)
         # Cauchy's law, for delays: most channels have none, and the others may have any.
@@ -280,3 +293,23 @@ def _reduced(by_own: Array, by_shared: Array, errors: Array, inverse: Array) -> 
     """Each stop's normal matrix and slope for the shared unknowns, once its own have followed."""
     left = (by_shared - by_own @ (inverse @ by_shared)).swapaxes(1, 2)
     return left @ by_shared, (left @ errors[..., None])[..., 0]
+
+
+def _range_variances(by_own: Array) -> Array:
+    """(N, 1) of each stop's log range."""
+    return np.square(_own_inverse(by_own, 1e-9)[:, 2]).sum(axis=1, keepdims=True)
+
+
+def _spread(by_own: Array, by_shared: Array) -> tuple[Array, Array]:
+    """The normal matrix and slope, for `_PARALLAX`, of what unsure ranges add to the misfit.
+
+    Without this, a camera far from the array would always fit best: there each stop's range can
+    take up an error of its bearing. It is the step that expectation maximisation takes.
+    """
+    others, by_range = by_own[:, :-1, [0, 1, 3]], by_own[:, :-1, 2:3]
+    columns = np.concatenate([by_range, -by_shared[:, :-1, POSITION], -by_range], axis=2)
+    columns -= others @ np.linalg.solve(
+        others.swapaxes(1, 2) @ others, others.swapaxes(1, 2) @ columns
+    )
+    products = np.einsum("nri,nrj,n->ij", columns, columns, _range_variances(by_own)[:, 0])
+    return products[1:, 1:], products[1:, 0]

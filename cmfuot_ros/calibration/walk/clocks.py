@@ -51,6 +51,7 @@ def rough_offset(trail: Trail, seen: Sightings) -> float:
     usual = sizes <= 3 * np.median(sizes)
     main = np.linalg.svd(changes[usual], full_matrices=False)[0][:, :3]
     design, losses = np.column_stack([main, np.ones(len(main))]), []
+    most = max(seen.at(trail.middles[usual] - offset)[1].sum() for offset in _WIDE)
     for offset in _WIDE:
         looks, known = seen.at(trail.middles[usual] - offset)
         weights = known * 1.0
@@ -59,7 +60,7 @@ def rough_offset(trail: Trail, seen: Sightings) -> float:
             rays = design @ np.linalg.lstsq(scaled.T @ design, scaled.T @ looks.directions, None)[0]
             squares = np.square(rays - looks.directions).sum(axis=1) / np.radians(2) ** 2
             weights = known / (1 + squares)
-        losses.append(np.log1p(squares[known]).mean() if known.mean() > 0.3 else np.inf)
+        losses.append(np.log1p(squares[known]).mean() if known.sum() > 0.7 * most else np.inf)
     best = int(np.argmin(losses))
     return float(_WIDE[best]) if losses[best] < losses[len(_WIDE) // 2] - _CLEARLY else 0.0
 

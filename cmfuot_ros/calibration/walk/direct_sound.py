@@ -39,10 +39,17 @@ def spectra(samples: Array, rate: int, size: int, band: tuple[float, float]) -> 
     return np.arange(low, high), np.ascontiguousarray(frames.T)
 
 
-def direct_wave(samples: Array, rate: int, times: Array, crossing: float) -> Wave:
-    """The wave in (n, K) `samples` that arrives at about these `times`."""
+def is_wide(crossing: float) -> bool:
+    """Whether sound takes a good part of a frame to cross the array."""
+    return crossing > _FRAME / 4
+
+
+def without_echoes(
+    samples: Array, rate: int, times: Array, crossing: float
+) -> tuple[int, Array, Array]:
+    """The frames' size, and as `spectra` what is new in each, in step with a wave at `times`."""
     # Across a wide array a channel may have caught an echo. A longer frame still finds the wave.
-    wide = crossing > _FRAME / 4
+    wide = is_wide(crossing)
     size = 2 * round(_FRAME * rate / (1 if wide else 2))
     lags = np.rint((times - times.min()) * rate).astype(int)
     count = len(samples) - lags.max()
@@ -51,7 +58,12 @@ def direct_wave(samples: Array, rate: int, times: Array, crossing: float) -> Wav
     turns = np.exp(2j * np.pi * rate / size * np.outer(bins, times - lags / rate))
     frames *= turns.astype(np.complex64)[:, None]
     new = np.array([_unpredicted(one, _BEAMS // 2 if wide else _BEAMS) for one in frames])
+    return size, bins, new
 
+
+def direct_wave(samples: Array, rate: int, times: Array, crossing: float) -> Wave:
+    """The wave in (n, K) `samples` that arrives at about these `times`."""
+    size, bins, new = without_echoes(samples, rate, times, crossing)
     # Weights that sum to 0 cancel steady noise behind a voice, and do a steady source no harm.
     sizes = np.linalg.norm(new, axis=2, keepdims=True)
     matrices = (new * (sizes - sizes.mean(axis=1, keepdims=True))).swapaxes(1, 2) @ new.conj()

@@ -41,7 +41,7 @@ class Hearing:
 
     def __init__(self, recording: Recording, crossing: float) -> None:
         self.recording, self.rate = recording, recording.rate
-        self.size, self._crossing = automatic_size(self.rate, crossing), crossing
+        self.size, self.crossing = automatic_size(self.rate, crossing), crossing
         count = recording.samples.shape[1]
         self.alive, self.signs = np.arange(count), np.ones(count, np.float32)
         self._lags = np.zeros(count, int)
@@ -89,7 +89,7 @@ class Hearing:
             return None
         if np.ptp(found.times) * self.rate > len(samples) / 2:
             return None
-        wave = direct_wave(samples, self.rate, found.times, self._crossing)
+        wave = direct_wave(samples, self.rate, found.times, self.crossing)
         return replace(wave, times=wave.times + self.slips, strength=float(found.strengths.mean()))
 
     @property

@@ -14,13 +14,27 @@ from cmfuot_ros.acoustics.array import reflected
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.poses import Pose
-from cmfuot_ros.calibration.walk.adjustment import CLOCK, DELAYS, POSITION, SLOWNESS, TURN, Fit
+from cmfuot_ros.calibration.walk.adjustment import (
+    CLOCK,
+    DELAYS,
+    MISMATCH,
+    POSITION,
+    SLOWNESS,
+    TURN,
+    Fit,
+)
 from cmfuot_ros.calibration.walk.clocks import Trail, fine_offset, rough_offset
 from cmfuot_ros.calibration.walk.guidance import where_else
 from cmfuot_ros.calibration.walk.hearing import Hearing, Recording
-from cmfuot_ros.calibration.walk.intruder import intruder_share
-from cmfuot_ros.calibration.walk.result import ArrayResult, Calibration, CameraResult, Estimate
-from cmfuot_ros.calibration.walk.search import Rig, Solution, search
+from cmfuot_ros.calibration.walk.intruder import intruder_share, stays_put
+from cmfuot_ros.calibration.walk.result import (
+    ROUGH,
+    ArrayResult,
+    Calibration,
+    CameraResult,
+    Estimate,
+)
+from cmfuot_ros.calibration.walk.search import ON_BOARD, Rig, Solution, search
 from cmfuot_ros.calibration.walk.sightings import Sightings
 from cmfuot_ros.calibration.walk.stops import Stops, find_stops
 from cmfuot_ros.calibration.walk.wiring import dimensions
@@ -30,12 +44,14 @@ _FEWEST = 7  # places: a pose takes up to six of their measures, and the rest mu
 _AGREEING = 0.7  # the least share of the stops
 _STRAY = np.radians(1.5), np.radians(6)  # the bounds on where a miss ceases to be noise
 _WORST = np.radians(3.5)  # rms miss of a useful calibration: a head at 3 m
-_INTRUDER = 0.15  # echoes alone leave up to half of this
+_INTRUDER = 0.1  # echoes alone leave up to 0.07
 _SIGMAS = 3.0
 # What the walk tells less well than this, a tape and an eye tell better.
-_TAPE, _EYE = 0.02, np.radians(2.0)
-_LATE = 1.5e-3  # of path (m). Less costs nothing below 10 kHz, and is not worth a filter
-_STILL = np.radians(1.5)  # a sound whose direction changes by less has not been carried
+_TAPE, _EYE = 0.02, np.radians(4.0)
+_LATE = 2.5e-3  # of path (m). Echoes can leave as much, and it is not worth a filter
+_LOOSE = np.radians(5)  # an aim that is told less well is not told
+_NEAREST = 0.3  # a camera placed at a sound that stands still fits any rays (m)
+_PROMPT = 0.06  # a smaller offset of the clocks is less than an image's time, and does no harm (s)
 _FOLDS = 5
 
 Progress = Callable[[float], object]
@@ -98,11 +114,10 @@ def _solve(
                 f"place{'s' * (count != 1)}, and it takes {_FEWEST}. Stop for two seconds at each "
                 "of twenty, all over the picture, near and far"
             )
-        paths = rig.speed * (stops.times - np.median(stops.times, axis=0))
-        if np.median(paths.std(axis=1)) < _STILL * np.linalg.norm(rig.mics.std(axis=0)):
+        if stays_put(stops, np.linalg.norm(rig.mics.std(axis=0)) / rig.speed):
             raise InputError(
                 f"the sound does not move with the {seen.label or 'object'}: the carried source is "
-                "silent, or a second source drowns it, or the stops all lie in one direction"
+                "silent, or a second source drowns it"
             )
         return stops
 
@@ -114,7 +129,7 @@ def _solve(
         fit = solution.fit.moved(step).on(stops_at(offset, lambda _: None))
         solution = replace(solution, fit=fit.solved(shared=False).reweighted())
     offset += rig.lead
-    found = (sigma < 0.1 and abs(offset) > 2 * sigma) or abs(offset) > 0.5
+    found = abs(offset) > max(_SIGMAS * sigma, _PROMPT) or abs(offset) > 0.5
     return solution, Estimate(offset if found else 0.0, sigma, bool(found))
 
 
@@ -135,8 +150,10 @@ def _array_result(hearing: Hearing, solution: Solution, covariance: Array, rig: 
     delays = fit.shared[DELAYS] - np.quantile(fit.shared[DELAYS], 0.5, method="lower")
     sigmas = np.sqrt(np.diag(covariance))
     late = np.abs(delays) > np.maximum(_LATE, _SIGMAS * sigmas[DELAYS])
-    slowness, sigma = fit.shared[SLOWNESS], sigmas[SLOWNESS]
-    found = bool(abs(slowness) > 2 * sigma)
+    # A board that is a little larger than stated sounds just like slower air.
+    size = np.linalg.norm(fit.mics.std(axis=0)) * np.sqrt(len(order) / 4)
+    slowness, sigma = fit.shared[SLOWNESS], np.hypot(sigmas[SLOWNESS], MISMATCH / size)
+    found = bool(abs(slowness) > _SIGMAS * sigma)
     return ArrayResult(
         solution.mirror,
         columns,
@@ -156,7 +173,8 @@ def _settled(
 ) -> tuple[Fit, Array, Array]:
     """The fit in which all that will not be corrected is as stated, and the pose's axes that are.
 
-    A first guess stands along each axis that the walk tells badly, unless it refutes the guess.
+    A first guess stands along each axis that the walk tells badly, unless it refutes the guess,
+    or shows by the other axes that the guess is no better.
     """
     fit, size = solution.fit, len(covariance)
     unit, step = np.eye(size), np.zeros(size)
@@ -178,11 +196,10 @@ def _settled(
         (POSITION, guess.translation - fit.shared[POSITION], _TAPE),
         (TURN, turn, _EYE if rig.guess else np.inf),
     ):
-        rows = np.array(held)
-        left = covariance - _gain(covariance, rows) @ rows @ covariance if kept else covariance
-        variances, axes = np.linalg.eigh(left[part, part])
-        doubts = np.sqrt(np.diag(axes.T @ covariance[part, part] @ axes))
-        axes = axes.T[(variances > limit**2) & (np.abs(back @ axes) < _SIGMAS * doubts)]
+        variances, axes = np.linalg.eigh(covariance[part, part])
+        refuted = np.abs(back @ axes) > _SIGMAS * np.sqrt(variances)
+        limit = max(limit, float(np.linalg.norm((back @ axes)[refuted])) / 2)
+        axes = axes.T[(variances > limit**2) & ~refuted]
         step[part] = back @ axes.T @ axes
         held += list(axes @ unit[part])
         kept.append(axes)
@@ -234,15 +251,29 @@ def _judged(
             f"Is there a second source? Does the sound come from the "
             f"{fit.sightings.label or 'object'} "
             "that moves? Are array.geometry and the camera's calibration right?"
+            + " With no cue for range, so must the guess of its position be."
+            * (fit.anchor is not None)
         )
-    loose = np.linalg.eigvalsh(covariance[TURN, TURN]) > (2.5 * _EYE) ** 2
-    if solution.ambiguous or loose.sum() > (1 if rig.guess else 0):
+    doubt = _ray_doubt(fit, covariance)
+    loose = np.linalg.eigvalsh(covariance[TURN, TURN]) > _LOOSE**2
+    degenerate = np.median(fit.own[:, 2]) < np.log(_NEAREST)
+    if solution.ambiguous or degenerate or loose.sum() > len(turns) or len(turns) > 1:
         raise InputError(
-            "the stops do not fix the camera's aim. Give a rough first guess of its pose, or add "
-            f"stops: {'; '.join(advice) or 'all over the picture, near and far'}"
+            "the stops do not fix the camera's aim. Silence any second source, "
+            + "give a rough first guess of the pose, " * (rig.guess is None)
+            + f"and add stops: {'; '.join(advice) or 'all over the picture, near and far'}"
+        )
+    centre = fit.mics.mean(axis=0)
+    apart = fit.anchor is not None and np.linalg.norm(fit.anchor - centre) > ON_BOARD
+    if apart and doubt > ROUGH:
+        raise InputError(
+            "the camera stands apart from an array that is too small to hear range, and nothing "
+            "else gives it: carry a marker, and put its size in range.sizes"
         )
 
-    centre = fit.mics.mean(axis=0)
+    if fit.anchor is not None:
+        sigmas[POSITION], shifts = np.inf, np.eye(3)
+        advice.insert(0, "carry a marker of known size, which gives range")
     on_rays = replace(fit, own=fit.own * [0, 0, 1, 1]).points
     ranges = np.linalg.norm(on_rays - centre, axis=1)
     heard = on_rays + misses * ranges[:, None]
@@ -272,7 +303,7 @@ def _judged(
         error,
         float(np.sqrt(np.mean((angles * ranges)[used] ** 2))),
         error_before,
-        _ray_doubt(fit, covariance),
+        doubt,
         tuple(advice),
     )
 

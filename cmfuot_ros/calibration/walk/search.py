@@ -21,9 +21,13 @@ from cmfuot_ros.calibration.wavefront import fit_wavefront
 
 _FEW = 24  # stops that choose among the starts
 _AS_GOOD = 16.0  # a difference of cost that chance gives: four standard deviations
+_HEARS_RANGE = 0.15  # across a smaller array, a wave from 2 m bends by little more than 1 mm
+ON_BOARD = 0.25  # a guess this near to the array says more than its centre does (m)
 _ALIKE = np.radians(10)
 # A guess is rather this far off in aim than wrong about the mirror, or the channels' order.
 _MIRRORED, _REORDERED = np.radians(60), np.radians(100)
+_OUTSIDE = np.radians(70)  # or than the search volume is on the wrong side of a board
+_USELESS = np.radians(105)  # a guess that is further off is simply wrong, and speaks for nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +91,31 @@ def search(
         and (one.order == chosen.order).all()
         and angle_between(one.fit.pose, chosen.fit.pose) > 3 * _ALIKE
     ]
-    fit = chosen.fit.on(stops).solved(shared=False).reweighted()
+    fit = chosen.fit
+    if not seen.cue and pdist(rig.mics).max() < _HEARS_RANGE:
+        fit = _anchored(fit, rig.guess)
+    fit = fit.on(stops).solved(shared=False).reweighted()
     return replace(chosen, fit=fit, ambiguous=bool(rivals) and rig.guess is None)
+
+
+def _anchored(fit: Fit, guess: Pose | None) -> Fit:
+    """Directions alone tell no position. So it is the guess's, unless the array's fits far better."""
+    aims = [fit.rotation, *([guess.rotation] if guess else [])]
+
+    def at(anchor: Array) -> Fit:
+        delays, rest = fit.shared[DELAYS], (fit.mics, fit.speed, fit.sightings, fit.stops)
+        starts = (Fit.at(Pose(aim, anchor), delays, *rest) for aim in aims)
+        fits = (replace(one, guess=guess, anchor=anchor).solved() for one in starts)
+        return min(fits, key=Fit.cost).reweighted()
+
+    central = at(fit.mics.mean(axis=0))
+    if guess is None:
+        return central
+    guessed = at(guess.translation)
+    noise = tuple(np.minimum(central.noise, guessed.noise))
+    costs = [replace(one, noise=noise).solved().cost() for one in (central, guessed)]
+    near = np.linalg.norm(guess.translation - fit.mics.mean(axis=0)) < ON_BOARD
+    return guessed if near or costs[1] < costs[0] + _AS_GOOD else central
 
 
 def _shapes(rig: Rig, orders: list[Array]) -> list[Array]:
@@ -214,10 +241,8 @@ def _statements(
             turn = _motion(stated, mics)
             if changed and turn and np.trace(turn.rotation[2:, 2:]) > 0.99:
                 doubt += np.pi  # the board is only turned in its plane, which its pose can say
-            if rig.guess:
-                doubt += angle_between(pose, rig.guess)
-            elif _outside(moved, rig.volume):
-                doubt += np.pi
+            doubt += min(angle_between(pose, rig.guess), _USELESS) if rig.guess else 0
+            doubt += _OUTSIDE * _outside(moved, rig.volume)
             yield doubt + 1e-3 * fit.cost(), Solution(moved, order, mirror)
 
 

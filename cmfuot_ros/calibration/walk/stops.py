@@ -16,6 +16,8 @@ _SHORTEST, _LONGEST = 0.6, 4.0  # of a stop (s); more sound than that adds nothi
 _MARGIN = 0.1  # left out at either end, while the last place's echoes die (s)
 _ENOUGH = 12  # stops, with which the blurred sound between them is not worth using
 _STRIDE = 0.4  # a moving source is heard in stretches of this length (s)
+_BRIEF = 0.24  # a stop that will do where the walk is all such stops (s)
+_JERK = np.radians(2.5)  # off a steady way, within a stretch: its mean ray is then unknown
 _MOST = 240
 _APART = np.radians(2.5)  # stops nearer to each other than this, and than 20% in range, are one
 
@@ -43,12 +45,23 @@ def find_stops(
     hearing: Hearing, sightings: Sightings, offset: float, tick: Callable[[float], object]
 ) -> Stops:
     """Those that were both seen and heard, if `offset` is added to the camera's times."""
-    spans = _still_spans(sightings)
+    spans = _still_spans(sightings, _SHORTEST, _MARGIN)
+    brief = _still_spans(sightings, _BRIEF, _MARGIN / 4)
+    if (
+        len(spans) < min(_ENOUGH, len(brief) / 2)
+        and np.diff(brief).sum() > np.ptp(sightings.times) / 2
+    ):
+        spans = brief
     standing = len(spans)
     if standing < _ENOUGH or np.diff(spans).sum() < 0.3 * np.ptp(sightings.times):
         starts = np.arange(sightings.times[0], sightings.times[-1] - _STRIDE, _STRIDE)
         free = ~((starts[:, None] < spans[:, 1]) & (starts[:, None] + _STRIDE > spans[:, 0])).any(1)
         starts = starts[free & sightings.at(starts)[1] & sightings.at(starts + _STRIDE)[1]]
+        rays = sightings.at(np.linspace(starts, starts + _STRIDE, 5).ravel())[0].directions
+        bends = np.linalg.norm(np.diff(rays.reshape(5, -1, 3), 2, axis=0), axis=2).max(
+            axis=0, initial=0
+        )
+        starts = starts[bends < _JERK]
         spans = np.vstack([spans, starts[:: len(starts) // _MOST + 1, None] + [0, _STRIDE]])
     waves = {}
     for row, span in enumerate(spans):
@@ -70,7 +83,7 @@ def find_stops(
     )
 
 
-def _still_spans(sightings: Sightings) -> Array:
+def _still_spans(sightings: Sightings, shortest: float, margin: float) -> Array:
     times, directions, ranges = sightings.times, sightings.looks.directions, sightings.looks.ranges
     jitter = np.median(np.linalg.norm(np.diff(directions, 2, axis=0), axis=1)) / np.sqrt(6)
     # A detector's jitter must not end a stop, but nor must a slow camera's steps pass for jitter.
@@ -85,8 +98,8 @@ def _still_spans(sightings: Sightings) -> Array:
             and not abs(ranges[last] - ranges[first:last].mean()) > 4 * sightings.range_sigma
         ):
             continue
-        start, end = times[first] + _MARGIN, times[last - 1] - _MARGIN
-        if end - start >= _SHORTEST:
+        start, end = times[first] + margin, times[last - 1] - margin
+        if end - start >= shortest:
             edges = np.linspace(start, end, int((end - start) / _LONGEST) + 2)[:4]
             spans += zip(edges[:-1], edges[1:], strict=True)
         first = last
