@@ -18,19 +18,20 @@ _DURATION = Spec(
 )
 
 
-def add_scene_argument(parser: argparse.ArgumentParser) -> None:
+def add_scene_argument(parser: argparse.ArgumentParser, walk: bool = False) -> None:
     parser.add_argument(
         "--scene",
-        choices=SCENES,
+        choices=[*SCENES, *["walk"] * walk],
         default=SCENE_CHOICE.default,
-        help="loudspeakers before 32 microphones, or people before a ReSpeaker "
-        "(default: %(default)s)",
+        help="loudspeakers before 32 microphones, or people before a ReSpeaker"
+        + ", or a walk for cmfuot calibrate" * walk
+        + " (default: %(default)s)",
     )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="FOLDER", help="a new or empty folder")
-    add_scene_argument(parser)
+    add_scene_argument(parser, walk=True)
     parser.add_argument("--duration", metavar="S", help=_DURATION.description)
     parser.add_argument(
         "--layout",
@@ -41,16 +42,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from cmfuot_ros.simulation import walk
     from cmfuot_ros.simulation.samples import write_sample_bag, write_sample_scene
 
-    played, folder = playable(args.scene), args.folder
+    played, folder = walk.SCENE if args.scene == "walk" else playable(args.scene), args.folder
     duration = _DURATION.parse("--duration", args.duration) or max(_LEAST, played.length)
     with new_folder(folder, may_be_empty=True):
         write_sample_bag(folder, duration, args.layout, played)
         write_sample_scene(folder / "scene", played)
+        if played is walk.SCENE:
+            walk.write_walk_video(folder / "scene/walk.mp4")
     bag, params, scene = (
         shlex.quote(str(folder / name)) for name in ("bag", "params.yaml", "scene/scene.yaml")
     )
+    if played is walk.SCENE:
+        position, turn = walk.TRUTH.translation.round(3) + 0, walk.TRUTH.quaternion.round(3) + 0
+        print(
+            f"Wrote {duration:g} s of {played.title}. TF is {walk.OFF_DEGREES}° off: in the "
+            f"array's frame the camera is at {position.tolist()}, with the orientation "
+            f"{turn.tolist()}.\n"
+            f"Find that with:\n  cmfuot calibrate {bag} --params {params}\n"
+            f"  cmfuot calibrate {scene}"
+        )
+        return 0
     print(f"Wrote {duration:g} s of {played.title}, which stand at (m):")
     for actor in played.actors:
         line = "  {:6.3f} {:6.3f} {:6.3f}".format(*actor.position)

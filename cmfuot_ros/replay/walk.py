@@ -200,7 +200,7 @@ class Walk(Listener):
 def _far(view: View, settings: Settings) -> list[float]:
     """Each detection's distance by the depth image, or 0."""
     depth = view.depth and view.depth.in_unit(settings.range.depth_unit)
-    if depth is None or depth_fault(depth, view.camera):
+    if depth is None or depth.relative or depth_fault(depth, view.camera):
         return [0.0] * len(view.detections)
     distances = []
     for one in view.detections:

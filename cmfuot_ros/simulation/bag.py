@@ -42,7 +42,7 @@ class Sensors:
         return encode_camera(self._scene.camera, stamp, CAMERA_FRAME)
 
     def mounts(self, stamp: int) -> Fields:
-        poses = {ARRAY_FRAME: Pose(), CAMERA_FRAME: self._scene.pose}
+        poses = {ARRAY_FRAME: Pose(), CAMERA_FRAME: self._scene.pose, **self._scene.mounts}
         return encode_transforms(("map", frame, stamp, pose) for frame, pose in poses.items())
 
 

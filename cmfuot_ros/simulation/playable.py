@@ -51,6 +51,7 @@ class Playable:
     parameters: str  # the text of the bag's
     description: str  # the text of the scene file, which names sound.wav, image.png and camera.yaml
     files: Mapping[str, Path] = field(default_factory=dict)  # that those two texts name besides
+    mounts: Mapping[str, Pose] = field(default_factory=dict)  # what TF says, if not the above
 
     @property
     def has_turns(self) -> bool:

@@ -79,7 +79,7 @@ def camera_doubts(found: CameraResult) -> list[str]:
     if len(found.kept_turns):
         where = _axes(found.kept_turns, "about")
         doubts.append(f"the walk does not tell the camera's aim{where}, so its first guess stands")
-    if (doubt := max(found.doubt, found.error)) > ROUGH:
+    if (doubt := max(found.doubt, found.error / 2)) > ROUGH:
         doubts.append(f"the pose is rough: its rays may be {np.degrees(doubt):.1f}° off")
     if found.agreeing < 0.85 * found.stops:
         doubts.append(
@@ -150,7 +150,7 @@ def array_lines(found: ArrayResult, channels: tuple[int, ...], frame_id: str) ->
         "  microphone  channel  polarity  gain to apply (dB)      delay (µs)",
     ]
     for k, column in enumerate(found.columns):
-        gain = f"{found.gains_db[k]:+.1f} ± {found.gain_sigmas[k]:.1f}"
+        gain = f"{found.gains_db[k]:+.2f} ± {found.gain_sigmas[k]:.2f}"
         delay = f"{1e6 * found.delays[k]:+.1f} ± {1e6 * found.delay_sigmas[k]:.1f}"
         told = f"{found.polarity[k]:>+10}{gain:>20}{delay:>16}" if found.alive[k] else "  not heard"
         lines.append(f"{k:>12}{channels[column]:>9}{told}")

@@ -3,13 +3,14 @@ import re
 from functools import cache
 from xml.etree import ElementTree
 
+import cv2
 import numpy as np
 import pytest
 import soundfile
 import yaml
 from recordings import START, Studio, audio, cmfuot, write_params
 from scipy.spatial.transform import Rotation
-from videos import write_video
+from videos import read_video, write_video
 
 from benchmarks.walks import ON_BOARD, board_walk
 from cmfuot_ros.base.poses import Pose
@@ -19,8 +20,10 @@ from cmfuot_ros.files.params import load_params
 from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, encode_camera
 from cmfuot_ros.messages.detections import DETECTION_TYPES, encode_detections
 from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
+from cmfuot_ros.settings import Settings
 from cmfuot_ros.simulation.images import marker_image
 from cmfuot_ros.vision.detections import DetectionSet
+from cmfuot_ros.vision.detectors import make_detector
 
 OPTICAL = Pose.look_at((0, 0.02, 0), (1, 0.02, 0))  # in camera_link
 ARRAY = Pose(Rotation.from_euler("z", 0.3).as_matrix(), np.array([0.2, 0, 0.8]))  # in base_link
@@ -76,7 +79,7 @@ def faulty(tmp_path_factory):
     recorded = messages(walk().guess(30, 0.5), sound, late=-1000.3)
     (studio.folder / "elsewhere").mkdir()
     output = studio.folder / "elsewhere/calibrated.yaml"
-    run = calibrate(studio, recorded, "--json", "--output", output)
+    run = calibrate(studio, recorded, "--json", "--output", output, "--picture", f"{output}.png")
     return run, run.frames[0], output, studio.folder / "bag1"
 
 
@@ -86,7 +89,9 @@ def test_the_pose_is_found_from_a_far_guess(faulty):
     assert result["cameras"][0]["frame_id"] == "optical"
     assert walk().misses(pose_of(result))[0] < 1
     error = result["cameras"][0]["held_out_error"]
-    assert error["angle"] < np.radians(0.7) < np.radians(15) < error["angle_before"]
+    assert error["angle"] < np.radians(0.7)
+    before = walk().misses(walk().guess(30, 0.5))[0]
+    assert np.degrees(error["angle_before"]) == pytest.approx(before, rel=0.2)
 
 
 def test_the_faults_of_channels_and_clocks_are_named_and_corrected(faulty):
@@ -98,6 +103,30 @@ def test_the_faults_of_channels_and_clocks_are_named_and_corrected(faulty):
     assert settings.array.gains_db[2] == pytest.approx(6, abs=2)
     assert settings.camera.time_offset == pytest.approx(1000.3, abs=0.1)
     assert all(words in run.err for words in ("wrong order", "channel 2 is inverted", "channel 6"))
+
+
+def test_the_picture_shows_sound_against_sight_before_and_after(faulty):
+    image = cv2.imread(f"{faulty[2]}.png").astype(int)
+    heard, seen = (np.abs(image - bgr).max(axis=2) < 40 for bgr in ((26, 101, 224), (168, 95, 31)))
+    near = cv2.dilate(seen.astype("u1"), np.ones((15, 15))) > 0
+    before, after = (
+        near[:, half][heard[:, half]].mean() for half in (slice(550), slice(550, None))
+    )
+    assert before < 0.3 and after > 0.9
+
+
+def test_the_kit_has_broadband_noise_and_a_marker_that_the_default_detector_finds(tmp_path):
+    assert cmfuot("calibrate", "--kit", tmp_path).status == 0
+    times, images, sound = read_video(tmp_path / "phone.mp4")
+    detect = make_detector(Settings().detector)
+    for image in (cv2.imread(str(tmp_path / "marker.png")), images[0], images[-1]):
+        assert [one.label for one in detect(image)] == ["marker_0"]
+    for noise in (sound, soundfile.read(tmp_path / "noise.wav")[0]):
+        power = np.abs(np.fft.rfft(noise[48000:96000])) ** 2
+        octaves = [power[low : 2 * low].sum() for low in (500, 1000, 2000, 4000)]
+        assert len(noise) > 60 * 48000 and max(octaves) < 2 * min(octaves)
+    assert (tmp_path / "marker.pdf").read_bytes().startswith(b"%PDF")
+    cmfuot("calibrate", "--kit", tmp_path).refused("not overwritten")
 
 
 def test_replay_uses_the_written_parameters_in_place_of_tf(faulty):

@@ -35,3 +35,14 @@ def test_a_folder_in_use_or_a_bad_duration_is_refused(sample, tmp_path):
     cmfuot("simulate", sample[0]).refused("not overwritten")
     cmfuot("simulate", tmp_path / "new", "--duration", "nan").refused("--duration")
     assert not (tmp_path / "new").exists()
+
+
+def test_the_printed_calibrate_finds_the_pose_of_a_simulated_walk(tmp_path):
+    run = cmfuot("simulate", tmp_path, "--scene", "walk", "--duration", 30)
+    (result,) = cmfuot(*shlex.split(run.out.splitlines()[-2])[1:], "--json").frames
+    (camera,) = result["cameras"]
+    assert camera["position"] == pytest.approx([0, 0.12, 0], abs=0.02)
+    assert camera["orientation"][:2] + camera["orientation"][3:] == pytest.approx(
+        [0] * 3, abs=0.006
+    )
+    assert camera["held_out_error"]["angle_before"] > 0.1

@@ -83,3 +83,4 @@ def test_a_camera_that_is_turned_from_its_stated_pose_is_reported_in_time():
     wrong = [one for one in mounts if one[1] == "tf_static"]
     run = Run(robot, wrong + [one for one in messages if one[1] != "tf_static"])
     assert "camera and array disagree" in run.faults["agreement"]
+    assert "cmfuot calibrate" in run.faults["agreement"]

@@ -52,6 +52,7 @@ _LATE = 2.5e-3  # of path (m). Echoes can leave as much, and it is not worth a f
 _LOOSE = np.radians(5)  # an aim that is told less well is not told
 _NEAREST = 0.3  # a camera placed at a sound that stands still fits any rays (m)
 _PROMPT = 0.06  # a smaller offset of the clocks is less than an image's time, and does no harm (s)
+_SMEAR = 0.025  # of the speed of sound
 _FOLDS = 5
 
 Progress = Callable[[float], object]
@@ -153,6 +154,8 @@ def _array_result(hearing: Hearing, solution: Solution, covariance: Array, rig: 
     # A board that is a little larger than stated sounds just like slower air.
     size = np.linalg.norm(fit.mics.std(axis=0)) * np.sqrt(len(order) / 4)
     slowness, sigma = fit.shared[SLOWNESS], np.hypot(sigmas[SLOWNESS], MISMATCH / size)
+    if fit.stops.turning.any(axis=1).mean() > 0.5:  # motion smears the echoes into the wave
+        sigma = np.hypot(sigma, _SMEAR)
     found = bool(abs(slowness) > _SIGMAS * sigma)
     return ArrayResult(
         solution.mirror,

@@ -9,7 +9,7 @@ import numpy as np
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.poses import Pose
 
-ROUGH = np.radians(1.5)  # a calibration that is less sure than this is no better than a good eye
+ROUGH = np.radians(1.0)  # a calibration that is less sure than this is no better than a good eye
 _EVEN = 0.5  # dB
 
 

@@ -99,7 +99,7 @@ def search(
 
 
 def _anchored(fit: Fit, guess: Pose | None) -> Fit:
-    """Directions alone tell no position. So it is the guess's, unless the array's fits far better."""
+    """Directions alone tell no position: it is the guess's, unless the array's fits far better."""
     aims = [fit.rotation, *([guess.rotation] if guess else [])]
 
     def at(anchor: Array) -> Fit:
