@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.calibration.walk.corrections import pose_numbers
 from cmfuot_ros.calibration.walk.joints import Joint
-from cmfuot_ros.calibration.walk.result import ROUGH, ArrayResult, CameraResult, Estimate
+from cmfuot_ros.calibration.walk.result import FEW, ROUGH, ArrayResult, CameraResult, Estimate
 from cmfuot_ros.calibration.walk.search import angle_between
 
 
@@ -81,6 +81,8 @@ def camera_doubts(found: CameraResult) -> list[str]:
         doubts.append(f"the walk does not tell the camera's aim{where}, so its first guess stands")
     if (doubt := max(found.doubt, found.error / 2)) > ROUGH:
         doubts.append(f"the pose is rough: its rays may be {np.degrees(doubt):.1f}° off")
+    if found.agreeing < FEW:
+        doubts.append(f"{found.agreeing} stops are too few to be sure of the pose: walk to twenty")
     if found.agreeing < 0.85 * found.stops:
         doubts.append(
             f"{found.stops - found.agreeing} of {found.stops} stops are left out, since their "

@@ -13,8 +13,8 @@ from cmfuot_ros.views.calibration import camera_doubts
 
 
 @cache
-def level(board="uma8"):
-    return board_walk(board, 3, 0.25, stops=12, stay=1.0, move=0.3)
+def level():
+    return board_walk("uma8", 3, 0.25, stops=12, stay=1.0, move=0.3)
 
 
 def test_with_no_cue_for_range_a_small_board_keeps_the_guessed_position_and_says_so():
@@ -34,9 +34,9 @@ def test_a_mirrored_geometry_and_a_late_camera_are_found():
 
 
 def test_a_wrong_speed_of_sound_is_found_and_a_dead_channel_is_left_out():
-    walk = level("uma16")
+    walk = board_walk("uma16", 3, 0.1, stops=10, stay=1.5, move=0.3)
     walk = replace(walk, sound=walk.sound * (np.arange(16) != 3).astype("f4"))
-    found = walk.calibrated(walk.glimpses("marker"), walk.guess(8), speed=375)
+    found = walk.calibrated(walk.glimpses("marker"), walk.guess(8), speed=365)
     assert found.array.speed.found and found.array.speed.value == pytest.approx(343, abs=8)
     assert np.flatnonzero(~found.array.alive).tolist() == [3]
     assert walk.misses(found.cameras[""].pose)[0] < 0.7

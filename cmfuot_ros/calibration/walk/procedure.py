@@ -28,19 +28,23 @@ from cmfuot_ros.calibration.walk.guidance import where_else
 from cmfuot_ros.calibration.walk.hearing import Hearing, Recording
 from cmfuot_ros.calibration.walk.intruder import intruder_share, stays_put
 from cmfuot_ros.calibration.walk.result import (
+    FEW,
     ROUGH,
     ArrayResult,
     Calibration,
     CameraResult,
     Estimate,
 )
-from cmfuot_ros.calibration.walk.search import ON_BOARD, Rig, Solution, search
+from cmfuot_ros.calibration.walk.search import Rig, Solution, search
 from cmfuot_ros.calibration.walk.sightings import Sightings
 from cmfuot_ros.calibration.walk.stops import Stops, find_stops
 from cmfuot_ros.calibration.walk.wiring import dimensions
 from cmfuot_ros.vision.camera import Camera
 
-_FEWEST = 7  # places: a pose takes up to six of their measures, and the rest must check it
+_FEWEST = 5  # places: three fix a pose, and the rest must check it
+_APART = (
+    0.6  # a camera further from the array sees the stops with a parallax that needs their range
+)
 _AGREEING = 0.7  # the least share of the stops
 _STRAY = np.radians(1.5), np.radians(6)  # the bounds on where a miss ceases to be noise
 _WORST = np.radians(3.5)  # rms miss of a useful calibration: a head at 3 m
@@ -266,8 +270,12 @@ def _judged(
             + "give a rough first guess of the pose, " * (rig.guess is None)
             + f"and add stops: {'; '.join(advice) or 'all over the picture, near and far'}"
         )
+    if agreeing < FEW and (doubt > 2 * ROUGH or error > 2 * ROUGH or agreeing < count - 1):
+        raise InputError(
+            f"too few stops: {agreeing} do not fix the pose. Add more: {'; '.join(advice)}"
+        )
     centre = fit.mics.mean(axis=0)
-    apart = fit.anchor is not None and np.linalg.norm(fit.anchor - centre) > ON_BOARD
+    apart = fit.anchor is not None and np.linalg.norm(fit.anchor - centre) > _APART
     if apart and doubt > ROUGH:
         raise InputError(
             "the camera stands apart from an array that is too small to hear range, and nothing "

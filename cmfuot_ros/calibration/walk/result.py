@@ -10,6 +10,7 @@ from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.poses import Pose
 
 ROUGH = np.radians(1.0)  # a calibration that is less sure than this is no better than a good eye
+FEW = 8  # fewer stops tell little of their own error
 _EVEN = 0.5  # dB
 
 

@@ -22,7 +22,7 @@ from cmfuot_ros.calibration.wavefront import fit_wavefront
 _FEW = 24  # stops that choose among the starts
 _AS_GOOD = 16.0  # a difference of cost that chance gives: four standard deviations
 _HEARS_RANGE = 0.15  # across a smaller array, a wave from 2 m bends by little more than 1 mm
-ON_BOARD = 0.25  # a guess this near to the array says more than its centre does (m)
+_ON_BOARD = 0.25  # a guess this near to the array says more than its centre does (m)
 _ALIKE = np.radians(10)
 # A guess is rather this far off in aim than wrong about the mirror, or the channels' order.
 _MIRRORED, _REORDERED = np.radians(60), np.radians(100)
@@ -114,7 +114,7 @@ def _anchored(fit: Fit, guess: Pose | None) -> Fit:
     guessed = at(guess.translation)
     noise = tuple(np.minimum(central.noise, guessed.noise))
     costs = [replace(one, noise=noise).solved().cost() for one in (central, guessed)]
-    near = np.linalg.norm(guess.translation - fit.mics.mean(axis=0)) < ON_BOARD
+    near = np.linalg.norm(guess.translation - fit.mics.mean(axis=0)) < _ON_BOARD
     return guessed if near or costs[1] < costs[0] + _AS_GOOD else central
 
 
