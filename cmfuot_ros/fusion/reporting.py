@@ -39,8 +39,10 @@ class Found(NamedTuple):
 
     @property
     def is_real(self) -> bool:
-        placed = self.placed
-        return not self.sound.needs_object or placed.ray >= 0 and placed.disagreement < _AGREE
+        """A doubtful sound must fit its object; the clearer it is, the less closely."""
+        sound, placed = self.sound, self.placed
+        fits = placed.disagreement**2 < _AGREE**2 + 2 * np.log(max(sound.margin, 1))
+        return not sound.needs_object or (placed.ray >= 0 and fits)
 
 
 def sources_of(found: list[Found], aperture: Aperture) -> list[Source]:

@@ -9,7 +9,7 @@ from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.association.guesses import KINDS, on_rays
 from cmfuot_ros.fusion.association.matching import Match, match
 from cmfuot_ros.fusion.association.posterior import UNLIKELY
-from cmfuot_ros.fusion.association.ranging import OBSERVED, range_error
+from cmfuot_ros.fusion.association.ranging import OBSERVED, sighted_range_error
 from cmfuot_ros.fusion.association.whereabouts import Whereabouts
 from cmfuot_ros.fusion.refinement.sounds import Sound
 from cmfuot_ros.fusion.space.aperture import Aperture
@@ -62,7 +62,7 @@ def _placed(
     kinds = whereabouts.by_kind[ray] if rays else np.zeros(KINDS)
     wrong_cue = bool(kinds[KINDS // 2 :].sum() > kinds[: KINDS // 2].sum())
     distance = math.hypot(*position) + 1e-12
-    vagueness = range_error(sound, aperture, position, lines, rays[wrong_cue:])
+    vagueness = sighted_range_error(sound, aperture, position, lines, rays[wrong_cue:])
     unit = position / distance
     radial = float(unit @ covariance @ unit)
     if vagueness > OBSERVED:  # so no narrower than real hardware, or else the volume, would give

@@ -72,6 +72,48 @@ def weigh(
 
 
 @kernel
+def shared_errors(slopes: Array, x: Array, blur: Array, bend: float, stretch: Array) -> Array:
+    """The `drifts` for `weigh`, from three errors.
+
+    They are a covariance of x, which is overwritten; a change of range that bends the paths by so
+    much in all; and a change (K,) of every path.
+    """
+    K = len(slopes)
+    rows, size = np.zeros((4, K)), 1e-300
+    for k in range(K):
+        rows[3, k] = stretch[k]
+        size += (slopes[k, 0] * x[0] + slopes[k, 1] * x[1] + slopes[k, 2] * x[2]) ** 2
+    for a in range(3):
+        for b in range(3):
+            blur[a, b] += bend**2 / size * x[a] * x[b]
+    least = 1e-12 * (blur[0, 0] + blur[1, 1] + blur[2, 2])
+    for row in range(3):  # Cholesky's factor, from the largest variance down
+        a = 0 if blur[0, 0] > blur[1, 1] else 1
+        a = a if blur[a, a] > blur[2, 2] else 2
+        if not blur[a, a] > least:
+            break
+        root = blur[a] / np.sqrt(blur[a, a])
+        for i in range(3):
+            for k in range(K):
+                rows[row, k] += slopes[k, i] * root[i]
+            for j in range(3):
+                blur[i, j] -= root[i] * root[j]
+    for _ in range(5):  # Hestenes' rotations make the rows orthogonal, and keep rowsᵀ rows
+        for i in range(4):
+            for j in range(i):
+                both = difference = 0.0
+                for k in range(K):
+                    both += rows[i, k] * rows[j, k]
+                    difference += rows[i, k] ** 2 - rows[j, k] ** 2
+                angle = 0.5 * np.arctan(2 * both / difference) if both else 0.0
+                c, s = np.cos(angle), np.sin(angle)
+                for k in range(K):
+                    first, second = rows[i, k], rows[j, k]
+                    rows[i, k], rows[j, k] = c * first + s * second, c * second - s * first
+    return rows
+
+
+@kernel
 def _linearise(mics: Array, heard: Array, y: Array, R: Array, z: Array, V: Array) -> None:
     """V's rows: the paths' slopes in z at the point y, and what they must explain from z = 0."""
     K = len(mics)

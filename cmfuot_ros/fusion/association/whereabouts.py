@@ -4,7 +4,7 @@ import numpy as np
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.association.guesses import INSIDE, KINDS, OUTSIDE, Guesses, unseen
-from cmfuot_ros.fusion.association.posterior import moments, weigh
+from cmfuot_ros.fusion.association.posterior import moments, shared_errors, weigh
 from cmfuot_ros.fusion.association.ranging import OBSERVED, array_range_error
 from cmfuot_ros.fusion.refinement.sounds import PHASE_ERROR, Sound, path_slopes, paths
 from cmfuot_ros.fusion.space.aperture import Aperture
@@ -56,15 +56,7 @@ class Whereabouts:
 
 def _drifts(sound: Sound, aperture: Aperture, heard: Array) -> Array:
     """The errors that the paths share, as orthogonal rows."""
+    # With no range to speak of, the wavefront's curvature is what real microphones would feign.
+    feigned = PHASE_ERROR / sound.wavenumber * (array_range_error(sound, aperture) > OBSERVED)
     slopes = path_slopes(aperture.mics, sound.x)
-    columns = np.column_stack([slopes, heard])
-    sizes = np.zeros((4, 4))
-    sizes[:3, :3], sizes[3, 3] = sound.blur, sound.stretch**2
-    if array_range_error(sound, aperture) > OBSERVED:
-        # Then the wavefront's curvature is no more than real microphones would feign.
-        bend = slopes @ sound.x
-        size = (PHASE_ERROR / sound.wavenumber) ** 2 / (bend @ bend + 1e-300)
-        sizes[:3, :3] += size * np.outer(sound.x, sound.x)
-    basis, triangle = np.linalg.qr(columns)
-    values, vectors = np.linalg.eigh(triangle @ sizes @ triangle.T)
-    return np.ascontiguousarray((basis @ vectors * np.sqrt(values.clip(0))).T)
+    return shared_errors(slopes, sound.x.copy(), sound.blur.copy(), feigned, sound.stretch * heard)

@@ -20,7 +20,7 @@ f32 = np.float32
 _DIRECT = 6.0  # the direct sound's power in its beam, over the rest's in any beam
 _CLEAN = 0.5  # the share of an event's onsets that are its source's; the others are anything
 _INDEPENDENT = 20.0  # early echoes bias an event's onsets alike, so it is worth at most this many
-DEGREES = 6.0  # of Student's t: so an event that fits a cell badly may still be its
+DEGREES = 6  # of Student's t: so an event that fits a cell badly may still be its
 _LEVELS = 2048  # of the table of an onset's log-likelihood
 _BLOCK = 256  # cells at a time, so that their steering stays in the cache
 
@@ -75,8 +75,18 @@ def likelihoods(scores: Array, best: Array, bias: float) -> Array:
 
     Early echoes pull an event off its source, which thereby scores up to the share `bias` less.
     """
-    short = np.maximum((1 - bias) * best[:, None] - scores, 0)
-    return (1 + short / DEGREES) ** -DEGREES
+    return _tails(np.ascontiguousarray(scores, f32), ((1 - bias) * best).astype(f32))
+
+
+@kernel
+def _tails(scores: Array, tops: Array) -> Array:
+    out = np.empty_like(scores)
+    for e in range(len(scores)):
+        for w in range(scores.shape[1]):
+            out[e, w] = (
+                f32(DEGREES) / (f32(DEGREES) + max(tops[e] - scores[e, w], f32(0)))
+            ) ** DEGREES
+    return out
 
 
 class DirectPath:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cmfuot_ros.acoustics.bin_choice import strongest_of_parts
 from cmfuot_ros.acoustics.covariance import Covariance
+from cmfuot_ros.acoustics.diffuse import modes
 from cmfuot_ros.acoustics.layout import MOST_ELEMENTS
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.space.aperture import Aperture
@@ -48,7 +49,7 @@ def most_bins(mics: int) -> int:
 
 def bin_powers(covariance: Covariance) -> Array:
     """(F,) the power at the mean microphone."""
-    return np.maximum(np.einsum("fkk->fk", covariance.matrices).real.mean(axis=1), 0)
+    return np.maximum(covariance.matrices.trace(0, 1, 2).real, 0) / covariance.matrices.shape[1]
 
 
 def strongest(covariance: Covariance, powers: Array) -> Array:
@@ -75,20 +76,15 @@ def prepare(
     matrices = covariance.matrices[indices] / scales[:, None, None]
     matrices.reshape(count, -1)[:, :: size + 1] += (loading / scales)[:, None]
 
-    shapes = (
-        aperture.coherences(wavenumbers) if background is None else background.matrices[indices]
-    )
-    if shapes is None:
-        rotated, bases, colours = (
-            matrices,
-            np.empty((count, 0, 0), complex),
-            np.zeros((count, size)),
-        )
-    else:
-        colours, vectors = np.linalg.eigh(shapes)
-        colours = np.maximum(colours, 0)
-        colours /= np.maximum(colours.mean(axis=1, keepdims=True), np.finfo(float).tiny)
-        bases = np.ascontiguousarray(vectors.conj().swapaxes(1, 2), dtype=complex)
-        rotated = bases @ matrices @ vectors
+    colours, bases = np.zeros((count, size)), np.empty((count, 0, 0), complex)
+    if background is not None:
+        colours, vectors = np.linalg.eigh(background.matrices[indices])
+        colours, bases = colours.clip(0), vectors.conj().swapaxes(1, 2)
+    elif aperture.hears_diffuse(float(wavenumbers.min())):
+        colours, bases = modes(aperture.mics, wavenumbers)
+    bases, rotated = np.ascontiguousarray(bases, complex), matrices
+    if bases.size:
+        colours = colours * size / (colours.sum(axis=1, keepdims=True) + np.finfo(float).tiny)
+        rotated = bases @ matrices @ bases.conj().swapaxes(1, 2)
     snapshots = float(covariance.snapshots)
     return Bins(indices, wavenumbers, scales, matrices, rotated, bases, colours, snapshots)

@@ -10,7 +10,7 @@ import numpy as np
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.refinement.fit import SPILL, Fit
 
-_REVERBERANT = 0.2  # the fit's roughness, below which there are no echoes to speak of
+REVERBERANT = 0.2  # the fit's roughness, below which there are no echoes to speak of
 # Squared coherences. A sound that is alone on a detected object gets the benefit of the doubt.
 _COHERENT, _COHERENT_ON_OBJECT = 0.12, 0.16
 _BLENDED = 0.3  # two sounds that overlap and cohere this much are one
@@ -21,7 +21,7 @@ _FAINT, _PLAIN, _CLEAR = 0.17, 2.0, 5.0
 
 def echoes(fit: Fit) -> Array:
     """(S,) whether each sound is taken for an echo, or for a trace of what the model misses."""
-    if fit.roughness < _REVERBERANT or len(fit) < 2:
+    if fit.roughness < REVERBERANT or len(fit) < 2:
         return np.zeros(len(fit), bool)
     shares, margins, rays = fit.shares, fit.margins, fit.rays.tolist()
     coherences, prominences = _relations(fit)

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.criteria.covariance_fit import Entries
-from cmfuot_ros.fusion.refinement.echoes import echoes
-from cmfuot_ros.fusion.refinement.fit import Fit, fitted, needed, pruned
+from cmfuot_ros.fusion.refinement.echoes import REVERBERANT, echoes
+from cmfuot_ros.fusion.refinement.fit import SPILL, Fit, fitted, needed, pruned
 from cmfuot_ros.fusion.refinement.proposals import grouped, propose
 from cmfuot_ros.fusion.space.search_space import SearchSpace
-from cmfuot_ros.fusion.space.sightlines import Sightlines
 
 _ROUNDS = 8
 _ONE_SOUND, _FEW_SOUNDS = 0.35, 0.1  # the excess misfit that they make if they are left out
 _MOST_BEAMS = 200_000  # directions around the array times bins
+_TRACE = 0.02  # the roughness that the snapshots' scatter alone seldom exceeds
+_APART = 0.2  # of the depth of focus; sources that lie further apart are found one by one
 _AT_ONCE = 6  # sources tried in a round, unless the eigenvalues show more
 
 
@@ -21,7 +21,7 @@ def search(fit: Fit, space: SearchSpace, threshold: float, most: int) -> tuple[F
     plans: list[Entries] = []
     lines, around = space.lines, False
     for _ in range(_ROUNDS):
-        entries = propose(fit, space.cells.plus(_in_line(fit, lines), lines), lines, threshold)
+        entries = propose(fit, space.cells, lines, threshold)
         trial = grown(fit, entries, threshold, most) if entries else fit
         better = _is_better(trial, fit)
         if entries and (better or not plans):
@@ -32,7 +32,7 @@ def search(fit: Fit, space: SearchSpace, threshold: float, most: int) -> tuple[F
         if not better:
             highest, count = fit.bins.wavenumbers.max(), _MOST_BEAMS // len(fit.levels)
             space, around = space.with_surroundings(highest, count), True
-    return fit, plans
+    return _split(fit, threshold, most), plans
 
 
 def _may_come_from_outside(fit: Fit) -> bool:
@@ -90,19 +90,21 @@ def added(fit: Fit, entries: Entries, groups: list[list[int]]) -> Fit:
     return fitted(fit.aperture, fit.bins, np.concatenate([fit.x, x]), levels, rays)
 
 
-def _in_line(fit: Fit, lines: Sightlines) -> Array:
-    """Cells before and behind each source, where another hides from the array but for a trace.
+def _split(fit: Fit, threshold: float, most: int) -> Fit:
+    """Two sources in line with the array pass for one between them, and leave only a trace.
 
-    That trace shows only very near the line of sight, between the cells of the usual working set.
+    So where there is a misfit, and no echoes to blame for it, the loudest is tried as two.
     """
-    if not len(fit):
-        return fit.x
-    points = [0.8 * fit.x, 1.25 * fit.x]
-    if len(lines):  # where each ray passes nearest to each line of sight
-        x, along = fit.x, fit.x @ lines.directions.T
-        squares = (x * x).sum(axis=1, keepdims=True)
-        reach = x @ lines.origins.T - along * (lines.origins * lines.directions).sum(axis=1)
-        shares = reach / (squares - along**2 + 1e-9 * squares)
-        sources, rays = np.nonzero((shares > 0.3) & (shares < 3) & (np.abs(shares - 1) > 0.02))
-        points.append(x[sources] * shares[sources, rays, None])
-    return fit.aperture.snapped(np.concatenate(points))
+    if not (0 < len(fit) < most and _TRACE < fit.roughness < REVERBERANT):
+        return fit
+    loudest = int(fit.shares.argmax())
+    sources = [*np.flatnonzero(fit.shares > SPILL * fit.shares[loudest]), loudest]  # less its trace
+    x = fit.x[sources]
+    levels = fit.levels[:, [*sources, -2, -1]]
+    pair = np.flatnonzero(np.array(sources) == loudest)
+    apart = _APART * fit.aperture.focus(fit.bins.wavenumbers.max()) * np.linalg.norm(x[-1])
+    x[pair] /= 1 + min(apart, 0.5) * np.array([[1], [-1]])
+    levels[:, pair] /= 2
+    trial = fitted(fit.aperture, fit.bins, x, levels, fit.rays[sources])
+    gain = fit.trust @ (fit.costs - trial.costs)
+    return trial if gain > threshold * needed(len(fit.costs), True) else fit

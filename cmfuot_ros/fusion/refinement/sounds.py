@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.jit import kernel
 from cmfuot_ros.fusion.motion.courses import Course
 
 PHASE_ERROR = 0.2  # rad at each real microphone, from its mismatch and from early reflections
@@ -33,18 +34,67 @@ class Sound:
 
 def paths(mics: Array, points: Array) -> Array:
     """(..., K) from each point to each microphone, less their mean."""
-    distances = np.sqrt(((points[..., None, :] - mics) ** 2).sum(axis=-1))
-    return distances - distances.mean(axis=-1, keepdims=True)
+    return _paths(mics, _rows(points)).reshape(*points.shape[:-1], len(mics))
 
 
 def path_slopes(mics: Array, points: Array) -> Array:
     """(..., K, 3) the gradient of `paths`."""
-    units = points[..., None, :] - mics
-    units /= np.sqrt((units**2).sum(axis=-1, keepdims=True)) + 1e-12
-    return units - units.mean(axis=-2, keepdims=True)
+    return _slopes(mics, _rows(points)).reshape(*points.shape[:-1], len(mics), 3)
 
 
 def phase_gaps(mics: Array, points: Array, others: Array, wavenumbers: Array | float) -> Array:
     """(P, Q) how unlike two places sound: the root mean square of their phases' differences."""
-    differences = paths(mics, points)[:, None] - paths(mics, others)
-    return np.sqrt((differences**2).mean(axis=2)) * wavenumbers
+    return _gaps(mics, _rows(points), _rows(others)) * wavenumbers
+
+
+def _rows(points: Array) -> Array:
+    return np.array(points, float, order="C").reshape(-1, 3)
+
+
+@kernel
+def _paths(mics: Array, points: Array) -> Array:
+    out = np.empty((len(points), len(mics)))
+    for p in range(len(points)):
+        x, y, z, total = points[p, 0], points[p, 1], points[p, 2], 0.0
+        for k in range(len(mics)):
+            out[p, k] = np.sqrt(
+                (x - mics[k, 0]) ** 2 + (y - mics[k, 1]) ** 2 + (z - mics[k, 2]) ** 2
+            )
+            total += out[p, k]
+        for k in range(len(mics)):
+            out[p, k] -= total / len(mics)
+    return out
+
+
+@kernel
+def _slopes(mics: Array, points: Array) -> Array:
+    out = np.empty((len(points), len(mics), 3))
+    for p in range(len(points)):
+        for k in range(len(mics)):
+            x, y, z = (
+                points[p, 0] - mics[k, 0],
+                points[p, 1] - mics[k, 1],
+                points[p, 2] - mics[k, 2],
+            )
+            distance = np.sqrt(x * x + y * y + z * z) + 1e-12
+            out[p, k, 0], out[p, k, 1], out[p, k, 2] = x / distance, y / distance, z / distance
+        for a in range(3):
+            total = 0.0
+            for k in range(len(mics)):
+                total += out[p, k, a]
+            for k in range(len(mics)):
+                out[p, k, a] -= total / len(mics)
+    return out
+
+
+@kernel
+def _gaps(mics: Array, points: Array, others: Array) -> Array:
+    first, second = _paths(mics, points), _paths(mics, others)
+    out = np.empty((len(points), len(others)))
+    for p in range(len(points)):
+        for q in range(len(others)):
+            total = 0.0
+            for k in range(len(mics)):
+                total += (first[p, k] - second[q, k]) ** 2
+            out[p, q] = np.sqrt(total / len(mics))
+    return out

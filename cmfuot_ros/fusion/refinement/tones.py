@@ -28,11 +28,13 @@ _ODDS = 2.0  # of its place against all others, for a tone to be reported
 def tones(fit: Fit, space: SearchSpace, threshold: float) -> list[Sound]:
     """A sound for each tone that the fit leaves unexplained, if one place stands out."""
     bins = fit.bins
+    if fit.trust.min() >= _UNTRUSTED or bins.snapshots < _LEAST_SNAPSHOTS:
+        return []
     order = np.argsort(bins.wavenumbers)
     floors = median_filter(bins.scales[order], _NEIGHBOURS, mode="mirror")[np.argsort(order)]
     lines = np.flatnonzero((fit.trust < _UNTRUSTED) & ((1 - _PURE) * bins.scales > floors))
     pure = lines[np.linalg.norm(bins.matrices[lines], axis=(1, 2)) > _PURE * len(fit.aperture.mics)]
-    if not len(pure) or bins.snapshots < _LEAST_SNAPSHOTS:
+    if not len(pure):
         return []
     aperture, _, cells, *_ = space.with_surroundings(space.wavenumber, _AROUND)
     seen = cells.columns >= 0

@@ -63,12 +63,11 @@ class Aperture:
         """The same for inverse ranges."""
         return 1 / (wavenumber * self._bend)
 
-    def coherences(self, wavenumbers: Array) -> Array | None:
-        """(F, K, K) of reverberation; None if the microphones are too far apart to share any."""
-        count = len(self.mics)
-        if count < 4 or count > 16 and self._is_sparse(float(wavenumbers.min())):
-            return None  # or too few to tell it from a source
-        return coherences(self.mics, wavenumbers)
+    def hears_diffuse(self, wavenumber: float) -> bool:
+        """Whether reverberation, from this wavenumber up, looks other than white noise would."""
+        if len(self.mics) < 4:  # too few to tell it from a source
+            return False
+        return len(self.mics) <= 16 or not self._is_sparse(float(f"{wavenumber:.2g}"))
 
     @lru_cache(maxsize=8)  # noqa: B019
     def _is_sparse(self, wavenumber: float) -> bool:
