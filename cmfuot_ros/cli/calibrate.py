@@ -49,61 +49,27 @@ def run(args: argparse.Namespace) -> int:
     claim_outputs(args, "output", "picture")
     replay = open_replay(args, Ledger(_note), unplaced=True)
     # These take a second to import, for which a refusal need not wait.
-    from cmfuot_ros.calibration.walk.corrections import array_corrections, corrections
-    from cmfuot_ros.calibration.walk.procedure import blaming, calibrate
     from cmfuot_ros.files.amended_params import amended_params
     from cmfuot_ros.replay.walk import Walk
-    from cmfuot_ros.views import calibration as view
+    from cmfuot_ros.replay.walk_report import WalkReport
 
     with ExitStack() as files:
         files.enter_context(all_or_none())
         output = files.enter_context(Draft(args.output)) if args.output else None
         picture = files.enter_context(Draft(args.picture, binary=True)) if args.picture else None
         with progress_bar(replay) as bar:
-            walk = Walk(replay, files.enter_context(TemporaryFile()), bar.update)
-        track, cameras = walk.track, {}
-        recording = track.recording(track.start)
-        for name in walk.reels:
-            with blaming(name):
-                cameras[name] = walk.sighted(name)
+            walk = Walk(replay, lambda: files.enter_context(TemporaryFile()), bar.update)
         shape = "fitting: {percentage:3.0f}%|{bar}| {elapsed}"
         with tqdm(total=1.001, bar_format=shape, disable=None, leave=False) as bar:
-            found = calibrate(recording, cameras, bar.update)
-        stated, channels = replay.given_settings, track.array.channels
-        values = corrections(found, stated) | array_corrections(found.array, stated.array, channels)
+            report = WalkReport(walk, walk.calibrated(bar.update), replay.given_settings)
         if output:
-            output.write(f"# From cmfuot calibrate.\n{amended_params(args.params, values)}")
+            text = amended_params(args.params, report.values, report.own_values)
+            output.write(f"# From cmfuot calibrate.\n{text}")
         if picture:
-            from cmfuot_ros.views.walk_picture import draw_walk
-
-            rows = [(walk.reels[n].frame_id, cameras[n][0], found.cameras[n]) for n in cameras]
-            draw_walk(picture.file, rows)
-
-    doubts = view.array_doubts(found.array, channels, stated.array.mirror)
-    frames = {name: reel.frame_id for name, reel in walk.reels.items()}
-    entries, lines, links = [], [], []
-    for name, camera in found.cameras.items():
-        joint, frame = None, frames[name]
-        if frame and track.frame_id and frame != track.frame_id:
-            joint = walk.tree.move(frame, track.frame_id, camera.pose, {*frames.values()} - {frame})
-            links += view.joint_lines(joint)
-        doubts += [f"camera {name}: " * bool(name) + one for one in view.camera_doubts(camera)]
-        entries.append(view.camera_json(camera, frame, joint))
-        lines += view.camera_lines(camera, frame, track.frame_id)
-    for doubt in doubts:
+            report.draw(picture.file)
+    for doubt in report.doubts:
         _warn(doubt)
-    if args.json:
-        result = {"format": 1, "frame_id": track.frame_id, "cameras": entries}
-        result |= view.array_json(found.array, channels)
-        print(json.dumps(result | {"parameters": values, "warnings": doubts}))
-        return 0
-    lines += view.array_lines(found.array, channels, track.frame_id)
-    lines.append(
-        f"Use {args.output} as your parameter file. It sets:"
-        if args.output
-        else "To use this, set these parameters, or let --output write them:"
-    )
-    print("\n".join(map(printable, [*lines, *view.setting_lines(values), *links])))
+    print(json.dumps(report.json()) if args.json else report.text(args.output))
     return 0
 
 

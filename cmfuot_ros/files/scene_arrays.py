@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,7 @@ from cmfuot_ros.settings.arrays import (
 )
 from cmfuot_ros.settings.limits import check_limit
 from cmfuot_ros.settings.schema import Spec
+from cmfuot_ros.vision.mounts import mounts
 
 RAW_KEYS = ("raw.rate", "raw.channels", "raw.format")
 PATH = Spec(str, "", "A file, relative to the scene.")
@@ -66,7 +67,8 @@ def load_arrays(
     topics = [name if fits_a_topic(name) else f"array_{i}" for i, name in enumerate(names)]
     settings = settings.updated({"array.names": topics})
     array_names(settings)
-    arrays = []
+    arrays: list[SceneArray] = []
+    calibrated = mounts("array.poses", settings.array.poses, len(entries) - 1)
     for name, called, entry in zip(topics, names, entries, strict=True):
         with naming(called or name):
             own = {key: entry[short] for short, key in _SETTINGS.items() if short in entry}
@@ -74,6 +76,8 @@ def load_arrays(
             own = {key: SPECS[key].parse(key, value) for key, value in own.items()}
             settings = with_own(settings, {name: own})
             arrays.append(_load(name, entry, given, folder, of_array(settings, name)))
+            if calibrated and len(arrays) > 1:
+                arrays[-1] = replace(arrays[-1], pose=arrays[0].pose @ calibrated[len(arrays) - 2])
             mics = [one.pose.apply(one.array.positions) for one in arrays]
             for other, its in zip(arrays[:-1], mics, strict=False):
                 check_apart(mics[-1], its, other.name)

@@ -112,7 +112,9 @@ def open_scene(
             settings, arrays = load_arrays(given, file.parent, settings)
             settings = with_own(settings, overrides.arrays if isinstance(overrides, Params) else {})
         else:
-            settings = settings.updated({"array.names": ()})  # a robot's file may list them
+            settings = settings.updated(
+                {"array.names": (), "array.poses": ()}
+            )  # a robot's file may list them
             if "audio" in given:
                 if "snapshots" in given:
                     raise InputError("snapshots goes with a covariance; those of audio are counted")

@@ -132,9 +132,9 @@ def _offset(
 ) -> tuple[float, list[Finding]]:
     """The scene's word for it, or else what the two sounds say."""
     given = _OFFSET.parse("video_offset", entry.get("video_offset"))
-    if shift := settings.camera.time_offset - settings.input.time_offset:
-        given = (given or 0.0) + shift
     heard, has_sound = heard_offset(video, audio, channel)
+    if shift := settings.camera.time_offset - settings.input.time_offset:
+        given = (heard or 0.0 if given is None else given) + shift
     name = video.path.name
     if heard is None:
         text = (

@@ -10,7 +10,7 @@ NODES = {
     "covariance": (*_SOUND, "array", "input", "window"),
     "detector": ("detector", "camera.names"),
     "fusion": (
-        *(*_SOUND, "array.frame", "array.names", "window.rate"),
+        *(*_SOUND, "array.frame", "array.names", "array.poses", "window.rate"),
         *("camera", "search", "solver", "range", "pairing", "tracking", "output"),
     ),
 }

@@ -77,6 +77,9 @@ class Pipeline:
         self.feeds = {name: CameraFeed(name, settings.pairing.history) for name in names}
         poses = mounts("camera.poses", settings.camera.poses, len(names))
         self._mounts = dict(zip(names, poses, strict=False))
+        others = list(self.arrays.by_name.values())[1:]
+        poses = mounts("array.poses", settings.array.poses, len(others))
+        self._array_mounts = list(zip(others, poses, strict=False))
         self.reset()
 
     def reset(self) -> None:
@@ -255,6 +258,14 @@ class Pipeline:
     def _lookup(self, target: str, source: str, stamp: int) -> Pose:
         if target == source:
             return Pose()
+        first = self.arrays.first
+        for array, mount in self._array_mounts:
+            if array.last_frame in {target, source} - {"", first.last_frame}:
+                if not first.last_frame:
+                    raise MissingTransform(f"array.poses are on {first.name}, which is not heard")
+                if array.last_frame == source:
+                    return self._lookup(target, first.last_frame, stamp) @ mount
+                return self._lookup(source, target, stamp).inverse()
         if not (target and source):
             raise MissingTransform("the audio names no TF frame: set array.frame")
         return self._transforms.lookup(target, source, stamp)

@@ -184,6 +184,7 @@ def _in_one_frame(settings: Settings, cameras: tuple[str, ...]) -> Settings:
             "camera.box_offset": (0, 0),
             "camera.time_offset": 0,
             "camera.poses": (),
+            "array.poses": (),
             "input.time_offset": 0,
         }
     )

@@ -19,13 +19,16 @@ from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.base.writing import write_errors
 from cmfuot_ros.calibration.walk.hearing import Recording
 from cmfuot_ros.calibration.walk.joints import Tree
+from cmfuot_ros.calibration.walk.procedure import Progress, blaming, calibrate
+from cmfuot_ros.calibration.walk.result import Calibration
 from cmfuot_ros.calibration.walk.search import Rig, angle_between
 from cmfuot_ros.calibration.walk.sightings import Glimpse, Sightings, carried
+from cmfuot_ros.files.scene_arrays import naming
 from cmfuot_ros.pipeline.listener import Listener, Transforms
 from cmfuot_ros.pipeline.transforms import MissingTransform
 from cmfuot_ros.replay.run import Replay
 from cmfuot_ros.settings import Settings
-from cmfuot_ros.settings.arrays import of_array
+from cmfuot_ros.settings.arrays import array_names, of_array, own_values
 from cmfuot_ros.vision.camera import Camera
 from cmfuot_ros.vision.detections import DetectionSet, View
 from cmfuot_ros.vision.mounts import mounts
@@ -105,8 +108,11 @@ class Reel:
 class Walk(Listener):
     """Reads the whole replay at once."""
 
-    def __init__(self, replay: Replay, file: IO[bytes], progress: Callable[[], object]) -> None:
-        if replay.array is None:
+    def __init__(
+        self, replay: Replay, new_file: Callable[[], IO[bytes]], progress: Callable[[], object]
+    ) -> None:
+        names = array_names(replay.settings)
+        if replay.arrays.keys() != set(names):
             raise InputError(
                 "calibrating needs the audio itself: record it, and set array.geometry"
             )
@@ -115,7 +121,11 @@ class Walk(Listener):
                 "calibrating needs a camera's images or detections, and there are none"
             )
         self._replay, self._settings = replay, replay.settings
-        self.track = Track(replay.array, of_array(replay.settings, replay.first_array), file)
+        self.tracks = {
+            name: Track(replay.arrays[name], _own(replay.settings, name), new_file())
+            for name in names
+        }
+        self._first = self.tracks[names[0]]
         self.reels = {name: Reel() for name in replay.pipeline.feeds}
         self.tree = Tree()
         self._guesses: dict[str, list[Pose]] = {name: [] for name in self.reels}
@@ -123,8 +133,26 @@ class Walk(Listener):
         for name in self.reels:
             self._look(name)
 
+    def calibrated(self, progress: Progress) -> dict[str, Calibration]:
+        """The cameras on each array in turn. `progress` is given shares of the work."""
+        results, speed = {}, self._settings.speed
+        for array, track in self.tracks.items():
+            with naming(array):
+                recording, cameras = track.recording(track.start), {}
+                for name in self.reels:
+                    with blaming(name):
+                        cameras[name] = self._sighted(name, array, speed)
+                results[array] = calibrate(
+                    recording, cameras, lambda share: progress(share / len(self.tracks))
+                )
+            speed = next(iter(results.values())).array.speed.value
+        return results
+
     def add_audio(self, block: AudioBlock, now: int) -> None:
-        self.track.add(block, now)
+        self._first.add(block, now)
+
+    def add_other_audio(self, array: str, block: AudioBlock, now: int) -> None:
+        self.tracks[array].add(block, now)
 
     def add_detections(self, name: str, found: DetectionSet, now: int) -> None:
         self._look(name)
@@ -137,9 +165,9 @@ class Walk(Listener):
         for parent, child, _, pose in transforms:
             self.tree.add(parent, child, pose)
 
-    def sighted(self, name: str) -> tuple[Camera, Sightings, Rig]:
+    def _sighted(self, name: str, array: str, speed: float) -> tuple[Camera, Sightings, Rig]:
         """What a camera saw, in seconds from the start of the sound."""
-        reel, track, settings = self.reels[name], self.track, self._settings
+        reel, track, settings = self.reels[name], self.tracks[array], self._settings
         origin = track.start
         if reel.camera is None:
             raise InputError(
@@ -155,15 +183,15 @@ class Walk(Listener):
             for one in zip(view.detections, distances, strict=True)
         ]
         search, default, volume = settings.search, Settings().search, None
-        placed = self.tree.pose(track.frame_id, search.frame or track.frame_id)
+        placed = self.tree.pose(track.frame_id, search.frame or self._first.frame_id)
         if placed and (search.lower, search.upper) != (default.lower, default.upper):
             volume = placed.apply(np.add(search.lower, search.upper) / 2)
         mirror = track.settings.array.mirror
         mics = reflected(track.array.positions, mirror)
-        rig = Rig(mics, mirror, settings.speed, self._guess(name), volume, lead)
+        rig = Rig(mics, mirror, speed, self._guess(name, array), volume, lead)
         return reel.camera, carried(glimpses, reel.camera, settings), rig
 
-    def _guess(self, name: str) -> Pose | None:
+    def _guess(self, name: str, array: str) -> Pose | None:
         poses = self._guesses[name]
         for pose in poses:
             shift = np.linalg.norm(pose.translation - poses[0].translation)
@@ -171,9 +199,15 @@ class Walk(Listener):
                 raise InputError(
                     "by TF, the camera moves against the array: hold its joints still for the walk"
                 )
-        if stated := mounts("camera.poses", self._settings.camera.poses, len(self.reels)):
-            return stated[list(self.reels).index(name)]
-        return self.tree.pose(self.track.frame_id, self.reels[name].frame_id)
+        settings, base = self._settings, self._first.frame_id
+        frames = self.tracks[array].frame_id, self.reels[name].frame_id
+        on_first = [self.tree.pose(base, frame) for frame in frames]
+        if stated := mounts("array.poses", settings.array.poses, len(self.tracks) - 1):
+            on_first[0] = (Pose(), *stated)[list(self.tracks).index(array)]
+        if stated := mounts("camera.poses", settings.camera.poses, len(self.reels)):
+            on_first[1] = stated[list(self.reels).index(name)]
+        its, camera = on_first
+        return its.inverse() @ camera if its and camera else self.tree.pose(*frames)
 
     def _look(self, name: str) -> None:
         reel, settings, transforms = self.reels[name], self._settings, self._replay.transforms
@@ -192,9 +226,15 @@ class Walk(Listener):
         )
         if len(reel.seen) % 10 == 1:
             try:
-                self._guesses[name].append(pose_of(self.track.frame_id, stamp).inverse())
+                self._guesses[name].append(pose_of(self._first.frame_id, stamp).inverse())
             except MissingTransform:
                 return
+
+
+def _own(settings: Settings, array: str) -> Settings:
+    """Among several arrays, a shared array.frame does not override each one's own."""
+    frame = own_values(settings, array).get("array.frame", "" if array else settings.array.frame)
+    return of_array(settings, array).updated({"array.frame": frame})
 
 
 def _far(view: View, settings: Settings) -> list[float]:

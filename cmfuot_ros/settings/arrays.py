@@ -12,8 +12,9 @@ from cmfuot_ros.settings import SPECS, Settings
 from cmfuot_ros.settings.sound import ArraySettings
 
 MOST_ARRAYS = 8
+_SHARED = ("array.names", "array.poses")
 OWN_KEYS = [
-    *(key for key in SPECS if key.startswith(("array.", "input.")) and key != "array.names"),
+    *(key for key in SPECS if key.startswith(("array.", "input.")) and key not in _SHARED),
     *("window.fft_size", "window.bins"),
 ]
 """The settings in which arrays may differ."""

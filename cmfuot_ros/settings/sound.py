@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from cmfuot_ros.settings.limits import FAR
 from cmfuot_ros.settings.schema import setting
 
 
@@ -44,6 +45,14 @@ class ArraySettings:
     )
     names: tuple[str, ...] = setting(
         str, (), "With several arrays, the namespace of each one's covariance node, such as left."
+    )
+    poses: tuple[float, ...] = setting(
+        float,
+        (),
+        "In place of TF, from cmfuot calibrate: each further array of array.names in the first "
+        "one's frame, as x, y, z and a quaternion.",
+        groups=7,
+        within=FAR,
     )
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.calibration.walk.corrections import pose_numbers
 from cmfuot_ros.calibration.walk.joints import Joint
 from cmfuot_ros.calibration.walk.result import FEW, ROUGH, ArrayResult, CameraResult, Estimate
@@ -143,6 +144,27 @@ def camera_lines(found: CameraResult, frame_id: str, array_frame: str) -> list[s
         rows["to do better"] = "; ".join(found.advice)
     title = f"{frame_id or 'The camera'} in {array_frame or 'the frame of the geometry'}"
     return [title, *(f"  {name:<25}{text}" for name, text in rows.items())]
+
+
+def other_json(pose: Pose, doubt: float, joint: Joint | None) -> dict[str, Any]:
+    """Of a further array, which is at `pose` in the first one's frame."""
+    numbers = pose_numbers(pose)
+    return {
+        "position": numbers[:3],
+        "orientation": numbers[3:],
+        "direction_sigma": _rounded(doubt),
+        "urdf": joint and urdf(joint),
+        "command": joint and command(joint),
+    }
+
+
+def other_lines(pose: Pose, doubt: float, base: str) -> list[str]:
+    numbers = pose_numbers(pose)
+    return [
+        f"  {'position (m)':<25}{_row(numbers[:3], 3)}  in {base}",
+        f"  {'orientation (x y z w)':<25}{_row(numbers[3:], 5)}",
+        f"  {'its directions':<25}± {np.degrees(doubt):.2f}°",
+    ]
 
 
 def array_lines(found: ArrayResult, channels: tuple[int, ...], frame_id: str) -> list[str]:

@@ -21,7 +21,10 @@ from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, encode_camera
 from cmfuot_ros.messages.detections import DETECTION_TYPES, encode_detections
 from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
 from cmfuot_ros.settings import Settings
+from cmfuot_ros.settings.arrays import of_array
+from cmfuot_ros.simulation.carrying import carried_sound
 from cmfuot_ros.simulation.images import marker_image
+from cmfuot_ros.simulation.shoebox import Shoebox
 from cmfuot_ros.vision.detections import DetectionSet
 from cmfuot_ros.vision.detectors import make_detector
 
@@ -180,6 +183,41 @@ def test_a_scene_with_a_video_and_no_pose_is_calibrated_by_its_marker(tmp_path):
     (result,) = cmfuot("calibrate", path, "--json", "--output", output).frames
     assert one.misses(pose_of(result))[0] < 0.7
     assert load_params(output).camera.poses[:3] == tuple(result["cameras"][0]["position"])
+
+
+def test_a_second_array_that_tf_does_not_know_is_placed_and_then_used(studio):
+    second = Pose(Rotation.from_euler("z", -0.5).as_matrix(), np.array([0, 0.9, 0]))
+    rng, one = np.random.default_rng(0), walk()
+    room = Shoebox(np.array([-2.0, -3, -1.2]), np.array([4.0, 3, 1.6]), 0.1)
+    noise = rng.standard_normal(len(one.sound))
+    heard = 0.05 * carried_sound(rng, room, second.apply(one.mics), one.route, noise, one.rate)
+    heard[:, 1] *= -1
+    recorded = [(t.replace("/audio", "/a/audio"), *rest) for t, *rest in messages(ON_BOARD)]
+    recorded += [("/b/audio", *rest) for _, *rest in audio(heard)]
+    params = write_params(studio.folder, SETTINGS | {"array.names": ["a", "b"]}, one.mics)
+    frames = {
+        f"/**/{n}/*": {"ros__parameters": {"array.frame": f}}
+        for n, f in (("a", "array"), ("b", "board"))
+    }
+    params.write_text(params.read_text() + yaml.safe_dump(frames))
+    output = studio.folder / "calibrated.yaml"
+    bag = studio.record(recorded)
+    (result,) = cmfuot("calibrate", bag, "--params", params, "--json", "--output", output).frames
+    (found,) = result["arrays"]
+    assert (found["name"], found["frame_id"]) == ("b", "board")
+    error = second.inverse() @ Pose.from_quaternion(found["position"], found["orientation"])
+    assert np.linalg.norm(error.translation) < 0.1
+    assert Rotation.from_matrix(error.rotation).magnitude() < np.radians(2)
+    settings = load_params(output)
+    assert (of_array(settings, "a").array.polarity, of_array(settings, "b").array.polarity[:3]) == (
+        (),
+        (1, -1, 1),
+    )
+
+    start = studio.record([one for one in recorded if one[2] <= START + SECOND])
+    run = cmfuot("replay", start, "--params", output, "--json", "--topic", "detections=")
+    assert np.linalg.norm(run.sources[0]["position"] - one.route.places[0]) < 0.25
+    assert "no transform" not in run.err
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,13 +20,31 @@ def pose_numbers(pose: Pose) -> list[float]:
     return (np.concatenate([pose.translation.round(4), quaternion.round(6)]) + 0.0).tolist()
 
 
-def corrections(found: Calibration, stated: Settings) -> dict[str, Any]:
-    """Those of the cameras and the air, by dotted key."""
+def array_pose(first: Calibration, other: Calibration) -> tuple[Pose, float]:
+    """Another array in the first one's frame, by way of the camera that both place best.
+
+    With it comes the angle by which its directions may be off.
+    """
+    doubts = {n: math.hypot(c.doubt, other.cameras[n].doubt) for n, c in first.cameras.items()}
+    best = min(doubts, key=doubts.__getitem__)
+    return first.cameras[best].pose @ other.cameras[best].pose.inverse(), doubts[best]
+
+
+def clock_offset(found: Calibration) -> float:
+    """What to add to the cameras' stamps, which one setting must do for all."""
+    return float(np.mean([camera.time_offset.value for camera in found.cameras.values()]))
+
+
+def corrections(
+    found: Calibration, others: Sequence[Calibration], stated: Settings
+) -> dict[str, Any]:
+    """Those of the cameras, the `others` among several arrays, and the air, by dotted key."""
     cameras = found.cameras.values()
     values: dict[str, Any] = {"camera.poses": [x for c in cameras for x in pose_numbers(c.pose)]}
-    if any(camera.time_offset.found for camera in cameras):
-        offset = np.mean([camera.time_offset.value for camera in cameras])
-        values["camera.time_offset"] = round(stated.camera.time_offset + float(offset), 3)
+    if others:
+        values["array.poses"] = [x for o in others for x in pose_numbers(array_pose(found, o)[0])]
+    if offset := clock_offset(found):
+        values["camera.time_offset"] = round(stated.camera.time_offset + offset, 3)
     if found.array.speed.found:
         values["speed_of_sound"] = round(found.array.speed.value, 1)
         if stated.temperature is not None:
