@@ -50,12 +50,13 @@ class Ear(NamedTuple):
     wanted: int  # sources
     background: Background | None = None
     first_plan: Callable[[Fit, Covariance], Entries | None] | None = None  # in place of our own
+    in_lulls: float = _IN_LULLS
 
     def hear(self, covariance: Covariance, onsets: Onsets | None = None) -> Heard:
         """CMF finds what is steady, in the lulls if there are any. The onsets give the rest."""
         lulls = onsets.steady if onsets else None
         if lulls:
-            strict = self._replace(threshold=_IN_LULLS * self.threshold)
+            strict = self._replace(threshold=self.in_lulls * self.threshold)
             steady = strict._steady(lulls.covariance, lulls=True)
         else:
             steady = self._steady(covariance, lulls=False)

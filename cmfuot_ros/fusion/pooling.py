@@ -20,6 +20,7 @@ _STEADY = 0.75  # of the moments; with so many steady, one covariance of all is 
 _SAMPLED = 20  # steady moments in a row are heard ever more seldom: after so many, one in two
 # An echo, or a stray estimate, comes up in a small share of the moments of its source.
 _OFTEN = 0.25
+_IN_LULLS = 1.5  # half of what a live window asks, since pooling drops what only rings on
 _BESIDE = 3 * SAME  # the phase gap within which a stray estimate lies
 
 
@@ -33,7 +34,7 @@ def hear_through(ear: Ear, moments: Iterable[Window], whole: Covariance) -> Hear
         count, steady, run = count + 1, steady + calm, (run + 1) * calm
         if run % (1 + run // _SAMPLED):
             continue
-        heard = ear.hear(moment.covariance, moment.onsets)
+        heard = ear._replace(in_lulls=_IN_LULLS).hear(moment.covariance, moment.onsets)
         loud += heard.loud
         if sounds := [sound for sound in heard.sounds if not sound.echo]:
             found.append(sorted(sounds, key=lambda sound: -sound.margin))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
-from cmfuot_ros.fusion.refinement.echoes import echoes
+from cmfuot_ros.fusion.refinement.echoes import REVERBERANT, echoes
 from cmfuot_ros.fusion.refinement.fit import Fit
 from cmfuot_ros.fusion.refinement.sounds import PHASE_ERROR, Sound, path_slopes
 
@@ -14,6 +14,9 @@ _PULL = 0.45  # rad, for a roughness of 1 and a sound that is only just heard
 _CENTRE = 0.05  # of the range: a loudspeaker or a body is no point, and has a directivity
 _STRETCH = 0.015  # of all paths: the speed of sound over 9 °C
 _REAL = 1 / 3  # the roughness at which the last three count in full
+_BEYOND = 0.1  # of the volume's distance: about the error of a range in a room
+_UNRANGED = 2.0  # the depth of focus, in inverse distances of the volume, that gives twice that
+_THRESHOLD = 4.0  # the margin at which errors have twice the Fisher information's variance
 _FAINTEST = 1e-3  # of a bin's power, in the bin where a source stands out most
 # A fit is poor if its excess misfit is over this, and well over the loudest source's share. Wrong
 # geometries give 0.6 to 0.9, and measured rooms about 0.4 beside a share of 0.6.
@@ -29,6 +32,8 @@ def steady_sounds(fit: Fit, threshold: float) -> list[Sound]:
     wavenumbers = np.sqrt(fit.bins.wavenumbers**2 @ powers / powers.sum(axis=0))
     variances, blurs = _in_paths(fit)
     real = min(fit.roughness / _REAL, 1)
+    growth = 1 + _THRESHOLD * (1 - real) / np.maximum(fit.margins, 1)
+    variances, blurs = growth * variances, growth[:, None, None] * blurs
     phase = min(max(_PHASE * fit.roughness, 1e-4), PHASE_ERROR)
     blurs += (_CENTRE * real) ** 2 * fit.x[:, :, None] * fit.x[:, None]
     pulls = (_PULL * real) ** 2 * fit.roughness / np.maximum(fit.margins, 1)
@@ -58,6 +63,11 @@ def _verdicts(fit: Fit, threshold: float) -> tuple[Array, Array]:
     audible = fit.levels[:, :-2].max(axis=0) >= _FAINTEST
     unseen = fit.on(np.full(len(fit), -1))
     sure = audible & ~echoes(unseen) & (unseen.margins >= threshold)
+    if fit.roughness >= REVERBERANT:  # what is ranged beyond the volume is mostly a wall's image
+        aperture = fit.aperture
+        exits = [aperture.chord(np.zeros(3), x, _BEYOND * aperture.reach)[1] for x in fit.x]
+        unranged = aperture.focus(fit.bins.wavenumbers.max()) * aperture.reach > _UNRANGED
+        sure &= unranged | (np.array(exits) > 1) | (fit.shares == fit.shares.max())
     if is_poor(fit):
         sure &= fit.shares > _DOMINANT
     return sure, audible if sure.all() else audible & ~echoes(fit.on(np.arange(len(fit))))
