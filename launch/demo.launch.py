@@ -16,7 +16,7 @@ from launch_ros.actions import Node
 
 HERE = Path(__file__).parent
 ARGUMENTS = {
-    "scene": ("standard", "What to simulate: standard or conversation."),
+    "scene": ("standard", "What to simulate: standard, conversation or street."),
     "rviz": ("false", "Start RViz."),
 }
 

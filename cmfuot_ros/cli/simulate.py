@@ -23,7 +23,7 @@ def add_scene_argument(parser: argparse.ArgumentParser, walk: bool = False) -> N
         "--scene",
         choices=[*SCENES, *["walk"] * walk],
         default=SCENE_CHOICE.default,
-        help="loudspeakers before 32 microphones, or people before a ReSpeaker"
+        help="loudspeakers before 32 microphones, people before a ReSpeaker, a siren in traffic"
         + ", or a walk for cmfuot calibrate" * walk
         + " (default: %(default)s)",
     )
@@ -65,12 +65,15 @@ def run(args: argparse.Namespace) -> int:
             f"  cmfuot calibrate {scene}"
         )
         return 0
-    print(f"Wrote {duration:g} s of {played.title}, which stand at (m):")
+    stand, talks = ("start", "sounds") if played.moves else ("stand", "talks")
+    print(f"Wrote {duration:g} s of {played.title}, which {stand} at (m):")
     for actor in played.actors:
         line = "  {:6.3f} {:6.3f} {:6.3f}".format(*actor.position)
         if played.has_turns:
             turns = ", ".join(f"{start:g} to {end:g} s" for start, end in actor.turns)
-            line += f"  {actor.name}, {actor.label or 'out of view'}: talks {turns or 'never'}"
+            line += f"  {actor.name}, {actor.label or 'out of view'}: {talks} {turns or 'never'}"
+        if any(actor.velocity):
+            line += "; drives at ({:g}, {:g}) m/s".format(*actor.velocity)
         print(line)
     print(f"Find them with:\n  cmfuot replay {bag} --params {params}\n  cmfuot locate {scene}")
     return 0

@@ -31,12 +31,13 @@ class Audience:
         self._scene, self._settings = scene, settings
         self._review = (TurnReview if scene.has_turns else PlaceReview)(scene)
         self._arrivals: deque[float] = deque(maxlen=50)
+        self._detections: deque[Any] = deque(maxlen=30)
         self._latest: dict[str, Any] = {}
         self._shown: dict[str, Any] = {}  # the messages of the moment that the picture shows
         self._findings: dict[str, list[Finding]] = {}
         listener.subscribe("sources", OUTPUTS["sources"][0], self._on_sources)
         listener.subscribe("covariance", COVARIANCE_TYPE, self._keep("covariance"))
-        listener.subscribe("detections", DETECTION_TYPES[0], self._keep("detections"))
+        listener.subscribe("detections", DETECTION_TYPES[0], self._detections.append)
         listener.subscribe(DIAGNOSTICS_TOPIC, DIAGNOSTICS_TYPE, self._on_diagnostics)
 
     def summary(self) -> str:
@@ -71,7 +72,13 @@ class Audience:
         stamp = stamp_of(shown["sources"].header.stamp)
         image = scene.image(scene.time(stamp))
         if isinstance(self._review, TurnReview):
-            save_turns(path, frame, image, self._review.since_start(stamp), self._review.rows())
+            save_turns(
+                path,
+                frame,
+                image,
+                self._review.since_start(stamp),
+                self._review.rows(scene.time(stamp)),
+            )
         else:
             save_picture(path, frame, self._review.truth, image)
         return True
@@ -81,6 +88,11 @@ class Audience:
 
     def _on_sources(self, message: Any) -> None:
         self._latest["sources"] = message
+        if self._detections:  # of the window's own time, since things may move
+            stamp = stamp_of(message.header.stamp)
+            self._latest["detections"] = min(
+                self._detections, key=lambda one: abs(stamp_of(one.header.stamp) - stamp)
+            )
         self._arrivals.append(time.monotonic())
         self.results += 1
         self._review.add(stamp_of(message.header.stamp), _sources(self._latest))

@@ -39,7 +39,8 @@ class Agreement:
     def inspect(self, frame: Frame, result: Result, settings: Settings, array_pose: Pose) -> None:
         """Now and then, test why the sound of a frame is not where the cameras put it."""
         self._wait -= 1
-        if self._wait > 0 or not len(frame.rays):
+        moving = any(one.course and one.course.moving for one in frame.sources)
+        if self._wait > 0 or not len(frame.rays) or moving:  # which smears the covariance
             return
         seen = [source for source in result.sources if source.detection is not None]
         agreed = len(seen) == len(result.sources) and all(s.disagreement < _SIGMAS for s in seen)

@@ -66,14 +66,20 @@ class TrackingSettings:
     acceleration: float = setting(
         float,
         1.0,
-        "How much a moving source's velocity may change in a second (m/s).",
+        "How much a walker's velocity may change in a second (m/s). Far sources get more.",
         within=(0, 100),
         live=True,
     )
     triangulate: bool = setting(
         bool,
         True,
-        "Take range from the robot's motion. Turn it off where sources move while the robot does.",
+        "Take range from the robot's motion, once that has shown that the source stands still.",
+        live=True,
+    )
+    sources_stand_still: bool = setting(
+        bool,
+        False,
+        "Take that for granted, as for machines, so that a drive at one speed gives range too.",
         live=True,
     )
 

@@ -25,7 +25,9 @@ _LOOKS = (  # skin, hair and shirt, in BGR
 )
 
 
-class _Canvas:
+class Canvas:
+    """An image, finer than the camera's, on which shapes in space are painted."""
+
     def __init__(self, camera: Camera, pose: Pose) -> None:
         self._camera, self._to_camera = camera, pose.inverse()
         self.image = np.zeros((_FINE * camera.height, _FINE * camera.width, 3), np.uint8)
@@ -43,17 +45,27 @@ class _Canvas:
         corners[[1, 3], axis] = corners[[3, 1], axis]
         self.fill(corners, colour)
 
+    def marker(self, centre: Array, side: float, number: int) -> None:
+        """One that faces the camera, in a white border. It is left out unless wholly in view."""
+        corner = np.array([0, 1, 1]) * side / 2
+        self.panel(centre + 1.25 * corner, centre - 1.25 * corner, (245, 245, 245))
+        left, top = np.round(self.pixels([centre + corner])[0]).astype(int)
+        width = round(self.pixels([centre - corner])[0, 0]) - left
+        patch = self.image[max(top, 0) : top + width, max(left, 0) : max(left + width, 0)]
+        if patch.shape[:2] == (width, width):
+            patch[:] = marker_image(number, width)[..., None]
+
 
 def render_people(camera: Camera, pose: Pose, room: Shoebox, mouths: Array) -> Array:
     """A BGR image with a person at each of `mouths`. They wear markers 0, 1, ... of DICT_4X4_50."""
-    canvas = _Canvas(camera, pose)
+    canvas = Canvas(camera, pose)
     _draw_room(canvas, room, pose.translation[0] + 1)
     for number in np.argsort(-mouths[:, 0]):
         _draw_person(canvas, int(number), mouths[number], room.lower[2])
     return cv2.resize(canvas.image, camera.size, interpolation=cv2.INTER_AREA)
 
 
-def _draw_room(canvas: _Canvas, room: Shoebox, near: float) -> None:
+def _draw_room(canvas: Canvas, room: Shoebox, near: float) -> None:
     (_, right, floor), (far, left, ceiling) = room.lower, room.upper
     canvas.image[:] = (196, 206, 212)
     canvas.panel((near, right, ceiling), (far, left, ceiling), (236, 238, 238))
@@ -69,7 +81,7 @@ def _draw_room(canvas: _Canvas, room: Shoebox, near: float) -> None:
         canvas.panel((far, y[0], floor + z[0]), (far, y[1], floor + z[1]), colour)
 
 
-def _draw_person(canvas: _Canvas, number: int, mouth: Array, floor: float) -> None:
+def _draw_person(canvas: Canvas, number: int, mouth: Array, floor: float) -> None:
     skin, hair, shirt = _LOOKS[number % len(_LOOKS)]
     turn = np.linspace(0, 2 * np.pi, 60)
 
@@ -93,8 +105,4 @@ def _draw_person(canvas: _Canvas, number: int, mouth: Array, floor: float) -> No
         blob(0.03 * side, 0.07, (0.008, 0.008), (40, 36, 36))
     blob(0, 0, (0.022, 0.007), (70, 70, 150))
 
-    centre, corner = mouth - [0, 0, BADGE_DROP], np.array([0, 1, 1]) * BADGE_SIDE / 2
-    canvas.panel(centre + 1.25 * corner, centre - 1.25 * corner, (245, 245, 245))
-    left, top = np.round(canvas.pixels([centre + corner])[0]).astype(int)
-    side = round(canvas.pixels([centre - corner])[0, 0]) - left
-    canvas.image[top : top + side, left : left + side] = marker_image(number, side)[..., None]
+    canvas.marker(mouth - [0, 0, BADGE_DROP], BADGE_SIDE, number)

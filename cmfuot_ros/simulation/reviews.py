@@ -51,7 +51,7 @@ class PlaceReview:
 
 
 class TurnReview:
-    """For people who take turns: who is heard in their turn, and under which ids.
+    """For people who take turns, or vehicles: who is heard in their turn, and under which ids.
 
     A turn has pauses between its phrases, so not every window of it can hear the talker.
     """
@@ -65,13 +65,14 @@ class TurnReview:
         # The last loop's sources: each one's stamp, whose it is, and its id.
         self._history: deque[tuple[int, Actor | None, int]] = deque()
         self._talking: list[Actor] = []
+        self._time = 0.0  # in the loop
         self._latest: dict[Actor | None, SoundSource] = {}
 
     def add(self, stamp: int, sources: Sequence[SoundSource]) -> None:
         self._talking, self._latest = self._in_turn(stamp, 0), {}
-        lately = self._in_turn(stamp, _BLUR)
+        lately, self._time = self._in_turn(stamp, _BLUR), self._scene.time(stamp)
         for source in sources:
-            actor = self._whose(source)
+            actor = self._whose(source, lately)
             first = actor not in self._latest
             self._latest.setdefault(actor, source)
             self._history.append((stamp, actor if first else None, source.id))
@@ -85,7 +86,8 @@ class TurnReview:
             self._history.popleft()
 
     def table(self, unit: str) -> list[str]:
-        lines = [f"person     bearing  truth   heard as    bearing  {unit:>6}  of turns  ids"]
+        noun, verb = ("vehicle", "sounds") if self._scene.moves else ("person", "talks")
+        lines = [f"{noun:<9}  bearing  truth   heard as    bearing  {unit:>6}  of turns  ids"]
         for actor in self._scene.actors:
             heard = ""
             if source := self._latest.get(actor):
@@ -93,23 +95,24 @@ class TurnReview:
                 heard = f"{name:<11} {_bearing(source):6.0f}°  {source.level_db:6.1f}"
             share = f"{self.heard[actor] / self.due[actor]:.0%}" if self.due[actor] else "-"
             lines.append(
-                f"{_name(actor):<9}  {_bearing(actor):6.0f}°  "
-                f"{'talks' if actor in self._talking else 'silent':<6}  {heard:<27}  {share:>8}  "
+                f"{_name(actor):<9}  {_bearing(actor.at(self._time)):6.0f}°  "
+                f"{verb if actor in self._talking else 'silent':<6}  {heard:<27}  {share:>8}  "
                 + " ".join(map(str, list(self.ids[actor])[-3:]))
             )
         return lines
 
     def verdict(self) -> str:
         share = self.heard.total() / max(self.due.total(), 1)
-        return f"talkers heard in {share:.0%} of their turns; false sources: {self.false}"
+        who = "vehicles" if self._scene.moves else "talkers"
+        return f"{who} heard in {share:.0%} of their turns; false sources: {self.false}"
 
     def since_start(self, stamp: int) -> float:
         """The time in the last loop, which began with its first source (s)."""
         start = self._history[0][0] if self._history else 0
         return self._scene.time(stamp - start)
 
-    def rows(self) -> list[Row]:
-        """The last loop, for a picture, in the time of `since_start`."""
+    def rows(self, time: float = 0.0) -> list[Row]:
+        """The last loop, for a picture, in the time of `since_start`; with places at `time`."""
         length, zero = self._scene.length, self.since_start(0)
 
         def heard(actor: Actor | None) -> list[tuple[float, int]]:
@@ -119,7 +122,10 @@ class TurnReview:
             both = np.reshape(actor.turns, (-1, 1, 2)) + [[zero - length], [zero]]
             return [(a, b) for a, b in both.reshape(-1, 2).clip(0, length).tolist() if a < b]
 
-        rows = [Row(_name(one), one.position, turns(one), heard(one)) for one in self._scene.actors]
+        rows = [
+            Row(_name(one), one.at(time).position, turns(one), heard(one))
+            for one in self._scene.actors
+        ]
         return [*rows, Row("others", None, (), heard(None))]
 
     def _in_turn(self, stamp: int, margin: float) -> list[Actor]:
@@ -130,12 +136,13 @@ class TurnReview:
             if any((time - a + margin) % length < b - a + 2 * margin for a, b in actor.turns)
         ]
 
-    def _whose(self, source: SoundSource) -> Actor | None:
+    def _whose(self, source: SoundSource, lately: list[Actor]) -> Actor | None:
         if source.seen:
             return next((one for one in self._scene.actors if one.label == source.label), None)
         gaps = {
-            one: abs((_bearing(one) - _bearing(source) + 180) % 360 - 180)
-            for one in self._scene.actors
+            one: abs((_bearing(one.at(self._time)) - _bearing(source) + 180) % 360 - 180)
+            # What moves passes behind others, and is not theirs for that.
+            for one in (self._scene.moves and lately) or self._scene.actors
         }
         nearest = min(gaps, key=gaps.__getitem__)
         return nearest if gaps[nearest] <= _NEAR else None

@@ -31,9 +31,12 @@ def write_sample_scene(folder: Path, scene: Playable | None = None) -> None:
     _write_with_files(folder / "scene.yaml", scene.description, scene)
     save_camera(folder / "camera.yaml", scene.camera)
     wave = io.BytesIO()  # libsndfile would not say that a disk is full
-    soundfile.write(wave, scene.sound(), scene.rate, "PCM_16", format="WAV")
+    start, end = scene.excerpt or (0.0, scene.length)
+    sound = scene.sound()[round(start * scene.rate) : round(end * scene.rate)]
+    soundfile.write(wave, sound, scene.rate, "PCM_16", format="WAV")
     (folder / "sound.wav").write_bytes(wave.getvalue())
-    (folder / "image.png").write_bytes(cv2.imencode(".png", scene.image(0))[1].tobytes())
+    image = scene.image((start + end) / 2)
+    (folder / "image.png").write_bytes(cv2.imencode(".png", image)[1].tobytes())
 
 
 def _write_with_files(path: Path, text: str, scene: Playable) -> None:

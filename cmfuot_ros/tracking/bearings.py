@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,17 +48,30 @@ class Bearing:
         return distance**2 * self.across.T @ self.covariance @ self.across
 
 
+class Fix(NamedTuple):
+    """Where the bearings meet."""
+
+    point: Array
+    covariance: Array  # if the source stands still
+    proven: Array | None  # the covariance if it may move steadily; None if the range is then open
+
+
 class Triangulator:
-    """Tests the idea that a source stands still, and if it holds, says where."""
+    """Tests the idea that a source stands still, and if it holds, says where.
+
+    From a robot that keeps its speed and heading, a source that does so too has the very bearings
+    of one that stands at another range. Only a change of the robot's velocity tells them apart.
+    """
 
     def __init__(self) -> None:
-        self._kept: list[Bearing] = []
+        self._kept: list[tuple[Bearing, float]] = []
 
-    def locate(self, bearing: Bearing) -> tuple[Array, Array] | None:
-        """Take a bearing; give the position and its covariance if all of them agree on one."""
-        bearings = [*self._kept, bearing]
-        if not self._kept or _is_news(self._kept[-1], bearing):
-            self._kept = bearings[-_KEPT:]
+    def locate(self, bearing: Bearing, time: float) -> Fix | None:
+        """Take a bearing, at a time in seconds; give a fix if all of them agree on one."""
+        if len(self._kept) > 1 and not _is_news(self._kept[-2][0], bearing):
+            self._kept.pop()
+        self._kept = [*self._kept, (bearing, time)][-_KEPT:]
+        bearings, times = zip(*self._kept, strict=True)
         origins = np.array([item.origin for item in bearings])
         if np.linalg.norm(np.ptp(origins, axis=0)) < _BASELINE:
             return None
@@ -70,21 +84,32 @@ class Triangulator:
         if fit is None:
             return None
 
-        point, information, misfits = fit
+        point, information, misfits, slopes, errors = fit
         if misfits[-1] > _OUTLIER or misfits.clip(max=_OUTLIER).mean() > _MISFIT:
             return None
         sights = (point - origins)[misfits <= _OUTLIER]
         distances = np.linalg.norm(sights, axis=1)
         if (sights @ sights.T / np.outer(distances, distances)).min() > np.cos(_PARALLAX):
             return None
-        covariance = np.linalg.inv(information) * max(len(bearings) / _INDEPENDENT, 1)
-        if np.trace(covariance) > (RANGE_TOLERANCE * distances[-1]) ** 2:
+        repeats, limit = (
+            max(len(bearings) / _INDEPENDENT, 1),
+            (RANGE_TOLERANCE * distances[-1]) ** 2,
+        )
+        covariance = np.linalg.inv(information) * repeats
+        if np.trace(covariance) > limit:
             return None
-        return point, covariance
+
+        # The same fit with a velocity, for where the source is now.
+        ago = (np.array(times) - time)[:, None, None]
+        rows = np.concatenate([slopes, ago * slopes], axis=2).reshape(-1, 6)
+        inverse = np.linalg.inv(rows.T @ rows + 1e-9 * np.eye(6))[:3]
+        shift = inverse @ rows.T @ errors.ravel()
+        proven = inverse[:, :3] * repeats + np.outer(shift, shift)
+        return Fix(point, covariance, proven if np.trace(proven) <= limit else None)
 
 
 def _is_news(last: Bearing, bearing: Bearing) -> bool:
-    """While neither robot nor source moves, one bearing says all: the older ones are not lost."""
+    """While neither robot nor source moves, the first and the last bearing say all."""
     turn = bearing.across @ last.direction
     return bool(
         np.linalg.norm(bearing.origin - last.origin) > _SPACING
@@ -94,8 +119,9 @@ def _is_news(last: Bearing, bearing: Bearing) -> bool:
 
 def _intersect(
     origins: Array, directions: Array, whitened: Array
-) -> tuple[Array, Array, Array] | None:
-    """The point with the least angular misfit, its information, and each bearing's χ².
+) -> tuple[Array, Array, Array, Array, Array] | None:
+    """The point with the least angular misfit, its information, and each bearing's χ², slopes
+    and errors.
 
     `whitened` (n, 2, 3) maps a unit vector to its error from each bearing, in standard deviations.
     None if the lines do not meet ahead of the sensors.
@@ -113,4 +139,5 @@ def _intersect(
         information = np.einsum("n,nij,nik->jk", weights, slopes, slopes)
         gradient = np.einsum("n,nij,ni->j", weights, slopes, errors)
         point = point - np.linalg.lstsq(information, gradient, rcond=None)[0]
-    return point, information, misfits
+    roots = np.sqrt(weights)[:, None]
+    return point, information, misfits, roots[..., None] * slopes, roots * errors

@@ -24,7 +24,7 @@ _OWNER = 100.0  # more than all else: of the tracks that fit a sound on a body, 
 _STILL = 0.04  # a source that moves less in half a window leaves no smear (m)
 _YOUNG = 2  # windows before a velocity means anything
 _FOLLOWED = -1000.0  # the cost of a sound that the steering has followed from this very track
-_UNBROKEN = 0.35  # s; over a longer pause, the steering may have found another source in its place
+_UNBROKEN = 0.25  # s; over a longer pause, the steering may have found another source in its place
 _RESTING = 0.05  # rad/s
 _LATELY = 1.5  # s for which a source that has moved is expected to, though it may seem to stand
 _OWN_ODDS = 10.0  # for the box on which it was last heard
@@ -42,7 +42,7 @@ class Track:
     """
 
     def __init__(self, number: int, first: Observation) -> None:
-        self.stamp = first.stamp
+        self.stamp = self._born = first.stamp
         self.id = number
         self._last = first
         self._last_seen: Observation | None = None
@@ -55,6 +55,8 @@ class Track:
         self._windows = 0
         self.body: Body | None = None  # on which it was last heard
         self._strangers: dict[Body, float] = {}  # how long it has sounded elsewhere than each
+        self._unbroken = 0.0
+        self._bias = 0.0  # the variance of its range that no filter takes away
         self._carried = np.zeros(3)  # the array's velocity
         self._moved: int | None = None  # when its course last showed that it surely moves
 
@@ -95,7 +97,7 @@ class Track:
     def was_followed_to(self, piece: Observation) -> bool:
         """Whether the steering has gone from this track's last sound to `piece`, with no break."""
         course, pause = piece.source.course, (piece.stamp - self.stamp) / SECOND
-        unbroken = pause < _UNBROKEN and self._last.source.course is not None
+        unbroken = pause < self._unbroken and self._last.source.course is not None
         return course is not None and course.track == self.id and unbroken
 
     def predict(
@@ -113,6 +115,7 @@ class Track:
         """
         acceleration = settings.acceleration * np.sqrt(pace(self._range) if self.ranged else 1)
         self._ahead = self._motion.after((stamp - self.stamp) / SECOND, acceleration)
+        self._unbroken = min(_UNBROKEN + seconds, 1.0)  # a slow computer skips windows
         self._carried = (centre - drift.apply(centre)) / seconds
         if not self.ranged:
             self._ahead = self._ahead.shifted(centre - self._last.array)
@@ -190,7 +193,7 @@ class Track:
 
     def update(self, observation: Observation, settings: TrackingSettings) -> SoundSource:
         """Continue the track, and give the source as it is to be reported."""
-        source = self._follow(observation, settings.triangulate)
+        source = self._follow(observation, settings)
         self.stamp, self._last = observation.stamp, observation
         self._windows += 1
         if source.course and source.course.moving:
@@ -220,7 +223,7 @@ class Track:
             counts[near] -= _FORGIVEN
         self._strangers = {one: count for one, count in counts.items() if count > 0}
 
-    def _follow(self, observation: Observation, triangulate: bool) -> SoundSource:
+    def _follow(self, observation: Observation, settings: TrackingSettings) -> SoundSource:
         source, bearing, motion = observation.source, observation.bearing, self._ahead
         # Windows that overlap share their sound, so together they count as one.
         pause = (observation.stamp - self.stamp) / SECOND
@@ -236,12 +239,12 @@ class Track:
             self._motion = motion.measured(np.eye(3), source.position, repeats * source.covariance)
             return replace(source, velocity=self._motion.velocity)
 
-        fix = self._triangulator.locate(bearing) if triangulate else None
-        if fix and not _allows(source, fix[0]):
+        age = (observation.stamp - self._born) / SECOND
+        fix = self._triangulator.locate(bearing, age) if settings.triangulate else None
+        if fix and not _allows(source, fix.point):
             fix = None
-        if fix:
-            self._range = float(np.linalg.norm(fix[0] - bearing.origin))
-        elif self.ranged:  # a range that was measured a moment ago still holds
+        sure = fix and (fix.covariance if settings.sources_stand_still else fix.proven)
+        if self.ranged and sure is None:  # a range that was measured a moment ago still holds
             distance = float((motion.position - bearing.origin) @ bearing.direction)
             variance = bearing.direction @ motion.spread @ bearing.direction
             if np.sqrt(variance) <= RANGE_TOLERANCE * distance:
@@ -249,15 +252,25 @@ class Track:
                 position, spread = bearing.at(distance), bearing.spread(distance)
                 self._motion = motion.measured(bearing.across, position, repeats * spread)
                 self._pace(observation, repeats)
-                radial = variance * np.outer(bearing.direction, bearing.direction)
+                radial = (variance + self._bias) * np.outer(bearing.direction, bearing.direction)
                 source = _placed(observation, position, spread + radial)
                 return replace(source, velocity=self._motion.velocity)
+        if fix:
+            self._range = float(np.linalg.norm(fix.point - bearing.origin))
         motion, self.ranged = motion.shifted(0.0, -self._carried * self.ranged), False
         self._motion = motion.on_sphere(bearing.origin, self._range).measured(
             bearing.across, bearing.at(self._range), repeats * bearing.spread(self._range)
         )
         self._pace(observation, repeats)
-        return _placed(observation, *fix) if fix else source
+        if fix is None:
+            return source
+        if sure is not None:
+            return _placed(observation, fix.point, sure)
+        # The likeliest place, but no more certain than the array alone is.
+        along = np.outer(bearing.direction, bearing.direction)
+        doubt = np.vdot(along, source.covariance) + (self._range - observation.distance) ** 2
+        guess = _placed(observation, fix.point, fix.covariance + doubt * along)
+        return replace(guess, range_observed=False)
 
     def _smoothed(self, observation: Observation, motion: Motion, repeats: float) -> SoundSource:
         """A source with a course, at the filter's range: a far box's height is a few pixels off."""
@@ -270,6 +283,7 @@ class Track:
         self._pace(observation, repeats)
         error = (self._motion.position - source.position) @ bearing.direction
         limit = np.sqrt(bearing.direction @ source.covariance @ bearing.direction)
+        self._bias = (1 - _JITTER) * float(limit) ** 2
         position = source.position + np.clip(error, -limit, limit) * bearing.direction
         placed = _placed(observation, position, source.covariance)
         return replace(placed, velocity=self._motion.velocity)

@@ -1,4 +1,4 @@
-"""One picture of a conversation: the camera's view, the room from above, and who talked when."""
+"""One picture of a scene with turns: the camera's view, a plan of it, and who sounded when."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -73,6 +73,7 @@ def _from_above(axes: Axes, frame: Frame, rows: Sequence[Row]) -> None:
         axes.annotate(text, (point[1], point[0]), color=colour, **place)  # type: ignore[arg-type]
 
     board = frame.search_pose.apply(frame.mics.mean(axis=0))
+    far = max(np.linalg.norm(row.position - board) for row in rows if row.position is not None)
     axes.scatter(board[1], board[0], 90, _INK, marker="D", zorder=3)
     name("array and camera", board, -24, _DIM)
     for row in rows:
@@ -84,12 +85,12 @@ def _from_above(axes: Axes, frame: Frame, rows: Sequence[Row]) -> None:
         if source.range_observed:
             axes.scatter(end[1], end[0], 110, _HEARD, zorder=3)
         else:
-            end = board + 2.5 * (end - board) / np.linalg.norm((end - board)[:2])
+            end = board + 1.1 * far * (end - board) / np.linalg.norm((end - board)[:2])
         style = "-" if source.range_observed else "--"
         axes.plot([board[1], end[1]], [board[0], end[0]], style, color=_HEARD)
         name(f"#{source.id}", board + 0.6 * (end - board), 6, _INK)
     axes.set(title="From above, in metres. Dashed: a direction with no range")
-    axes.update_datalim([(board[1], board[0] + reach) for reach in (-0.4, 2.8)])
+    axes.update_datalim([(board[1], board[0] + share * far) for share in (-0.17, 1.2)])
     axes.margins(0.12, 0.02)
     axes.set_aspect("equal", adjustable="datalim")
     axes.invert_xaxis()  # y points to the left
@@ -109,5 +110,5 @@ def _timeline(axes: Axes, time: float, rows: Sequence[Row]) -> None:
     axes.axvline(time, color=_INK, linewidth=1, linestyle=":")
     axes.set_yticks(range(len(rows)), [row.name for row in rows])
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="s")
-    axes.set_title("Who truly talks (grey), and the sources that were reported, with their ids")
+    axes.set_title("Who truly sounds (grey), and the sources that were reported, with their ids")
     axes.set_xlim(left=0)

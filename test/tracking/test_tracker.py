@@ -19,8 +19,9 @@ def nearest(source, things, frame):
 
 @pytest.mark.parametrize(("seed", "duration"), [(0, 4), (1, 4), (2, 2)])
 def test_a_robot_that_drives_past_a_source_gains_its_range(seed, duration):
-    thing = Thing(AHEAD)
-    run = run_of(Robot(path=walking((0, -0.9, 0), (0, 1.8 / duration, 0))), [thing], duration, seed)
+    thing, path = Thing(AHEAD), walking((0, -0.9, 0), (0, 1.8 / duration, 0))
+    robot = Robot(path=path, values={"tracking.sources_stand_still": True})
+    run = run_of(robot, [thing], duration, seed)
     (first,), (last,) = run.frames[0].sources, run.frames[-1].sources
     print(f"{100 * error_of(last, thing, run.frames[-1]):.1f} cm off at the end")
     assert run.ids == {0} and not first.range_observed and last.range_observed
@@ -28,6 +29,34 @@ def test_a_robot_that_drives_past_a_source_gains_its_range(seed, duration):
     for frame in run.frames:
         (source,) = frame.sources
         assert not source.range_observed or error_of(source, thing, frame) < 0.1
+
+
+def stop_and_go(t):
+    return np.interp(t, [0.8, 2.4], [-0.9, 0.9]) * np.array([0, 1, 0])
+
+
+def test_a_robot_that_starts_and_stops_gains_the_range_with_no_setting():
+    thing = Thing(AHEAD)
+    run = run_of(Robot(path=stop_and_go), [thing], 3.5)
+    (last,) = run.frames[-1].sources
+    print(f"{100 * error_of(last, thing, run.frames[-1]):.1f} cm off at the end")
+    assert last.range_observed and error_of(last, thing, run.frames[-1]) < 0.1
+
+
+@pytest.mark.parametrize("robot", [walking((0, -0.9, 0), (0, 0.9, 0)), stop_and_go])
+@pytest.mark.parametrize("velocity", [(0, -0.8, 0), (0, 0.3, 0), (-0.3, 0, 0)])
+def test_no_range_is_claimed_when_the_source_moves_too(robot, velocity):
+    run = run_of(Robot(path=robot), [Thing(walking((3, 0.5, 0.3), velocity))], 2.6)
+    assert run.ids == {0}
+    assert not any(source.range_observed for frame in run.frames for source in frame.sources)
+
+
+def test_a_steady_drive_gives_the_likeliest_place_but_claims_no_range():
+    thing = Thing(AHEAD)
+    last = run_of(Robot(path=walking((0, -0.9, 0), (0, 0.9, 0))), [thing], 2).frames[-1]
+    (source,) = last.sources
+    assert error_of(source, thing, last) < 0.1
+    assert not source.range_observed and source.covariance[0, 0] > 1
 
 
 @pytest.mark.parametrize(

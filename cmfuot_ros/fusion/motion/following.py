@@ -98,6 +98,7 @@ def _in_the_open(
         return Heard([], [], loud=(~cells.sampled).sum() > _LOUD), []
     sounds, odds = [], []
     for slices, margin, course in zip(movers.slices, *verdicts(movers, ear.threshold), strict=True):
+        course = _judged(course, slices, ear, movement)
         odds.append(_odds(course, ear, movement))
         sounds.append(sound_at_stamp(slices, course, margin, odds[-1], ear, movement))
     placed = place(sounds, lines, aperture, np.array(odds))

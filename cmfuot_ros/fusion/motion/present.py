@@ -20,7 +20,7 @@ _PARALLAX, _DRIFT = 0.15, np.radians(0.7)
 _TAILS = 4.0  # of Student's t
 _WALKING, _SPEED = 1.0, 12.0  # m/s: how fast people and traffic cross a line of sight
 _RANGES = np.linspace(0.02, 0.98, 25)  # shares of the way through the volume
-_WIDE, _LOW = 15.0, 0.3  # a street's volume: its reach (m), and its height as a share of that
+_WIDE, _LOW = 15.0, 0.5  # a street's volume: its reach (m), and its height as a share of that
 _LEVEL = np.cos(np.radians(5))
 _GLINT = np.radians(3)  # the most that the ground's reflection pulls a sound up or down, unresolved
 # As for still sounds: the phase error (rad) of real microphones and of echoes, and the share by
