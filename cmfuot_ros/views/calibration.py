@@ -68,8 +68,9 @@ def array_json(found: ArrayResult, channels: tuple[int, ...]) -> dict[str, Any]:
 def camera_doubts(found: CameraResult) -> list[str]:
     """What the user must know before trusting the pose."""
     doubts = []
-    moved = found.guess and found.kept_shifts @ (found.pose.translation - found.guess.translation)
-    guessed = moved is not None and np.allclose(moved, 0, atol=1e-3)
+    guessed = found.guess is not None and np.allclose(
+        found.kept_shifts @ (found.pose.translation - found.guess.translation), 0, atol=1e-3
+    )
     stands = "its first guess stands" if guessed else "it is put at the array's centre"
     if len(found.kept_shifts):
         where = _axes(found.kept_shifts, "along")

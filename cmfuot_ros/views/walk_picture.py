@@ -39,13 +39,15 @@ def _panel(
     axes: Axes, title: str, camera: Camera, found: CameraResult, sounds: Array | None
 ) -> None:
     seen = camera.project(found.seen)
-    axes.scatter(*seen.T, 70, facecolors="none", edgecolors=_SEEN, label="seen")
+    axes.scatter(*seen.T, s=70, facecolors="none", edgecolors=_SEEN, label="seen")
     if sounds is not None:
         heard = camera.project(sounds)
         axes.add_collection(
             LineCollection(list(np.stack([seen, heard], 1)), colors="#bbb", zorder=0)
         )
-        axes.scatter(*heard[found.used].T, 14, _HEARD, label="heard")
+        axes.scatter(*heard[found.used].T, s=14, c=_HEARD, label="heard")
         if not found.used.all():
-            axes.scatter(*heard[~found.used].T, 20, _LEFT_OUT, marker="x", label="heard, not used")
+            axes.scatter(
+                *heard[~found.used].T, s=20, c=_LEFT_OUT, marker="x", label="heard, not used"
+            )
     axes.set(xlim=(0, camera.width), ylim=(camera.height, 0), aspect="equal", title=title)
