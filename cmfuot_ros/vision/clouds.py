@@ -12,6 +12,7 @@ from cmfuot_ros.vision.object_depth import AROUND, INSIDE, REACH, object_layer
 
 SIGMA = 0.02  # relative: a sweep's age and the mounts' errors, beside which a lidar's own is small
 _FEWEST = 3  # points; fewer may be rain, or the edge of something else
+_ENOUGH = 3000  # points about one box
 _LEAST_HALF_SIDE = math.radians(0.5)  # a bare pixel is given a box of a few of a lidar's steps
 _LEVEL = 0.5  # the cosine of the most that a scan's plane may be tilted in the picture
 
@@ -24,6 +25,7 @@ def cloud_range(cloud: Cloud, direction: Array, half_sides: Array) -> tuple[floa
     axes, halves = _axes(half_sides, direction)
     along = cloud.points @ direction.astype(np.float32)
     near = np.flatnonzero(along * math.hypot(1, *(REACH * halves)) > cloud.distances)
+    near = near[:: len(near) // _ENOUGH | 1]  # odd, since a lidar's lines take turns
     places = cloud.points[near] @ axes.T / along[near, None] / halves
     logs, out = np.log(along[near]), np.abs(places).max(axis=1, initial=0)
     inside = out < INSIDE
