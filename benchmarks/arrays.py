@@ -98,7 +98,7 @@ def trials(case: Case, seed: int, speech: Path) -> Iterator[Trial]:
             sound = free_field(mics, sources, signals, RATE)
         sound = sound + 0.1 * np.std(sound) * diffuse_noise(rng, mics, count, RATE)
         sound *= 10 ** (case.flawed * (rng.normal(0, 1, len(mics)) + 3 * side) / 20)
-        # Its clock runs 60 ppm off, and its windows begin up to 50 ms after the other's.
+        # Its clock runs 62 ppm fast or slow, and it begins up to 50 ms late.
         sound = resample(sound, count + 2 * side)[rng.integers(RATE // 20) :].astype(np.float32)
         own = replace(array, channels=tuple(range(len(mics))))
         windows = CovarianceStream(own, settings).push(AudioBlock(sound, RATE, 0))
