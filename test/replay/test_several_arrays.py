@@ -86,6 +86,8 @@ def test_two_arrays_follow_a_walker(replay):
         messages += heard(name, with_noise(rng, sound, 20))
     frames = replay(messages).frames
     for frame in frames:
-        assert misses(ranged(frame), [path(frame["stamp"] - START / SECOND)]) < 0.1
+        (source,) = frame["sources"]
+        assert misses([source["position"]], [path(frame["stamp"] - START / SECOND)]) < 0.1
+        assert source["range_observed"] or frame is frames[0]  # which no track yet steers
     assert {one["id"] for frame in frames for one in frame["sources"]} == {0}
     assert frames[-1]["sources"][0]["velocity"] == pytest.approx([0.3, -1.0, 0], abs=0.25)
