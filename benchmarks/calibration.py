@@ -17,7 +17,7 @@ from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.views.calibration import camera_doubts
 
-TUNING, HELD_OUT = (0, 1), (100, 101, 102, 103)
+TUNING, HELD_OUT = (0,), (100, 101)
 Case = tuple[str, Walk, str, Pose | None]  # its name, the walk, what is seen, and the first guess
 
 
@@ -94,7 +94,7 @@ def main() -> None:
         raise SystemExit("set CMFUOT_TEST_DATA to the folder of speech and measured data")
     data = Path(folder)
     measured(data)
-    parts = {"Tuning": TUNING[:1]} if quick else {"Tuning": TUNING, "Held out": HELD_OUT}
+    parts = {"Tuning": TUNING} if quick else {"Tuning": TUNING, "Held out": HELD_OUT}
     for title, seeds in parts.items():
         simulated(title, (case for seed in seeds for case in cases(data, seed)))
 

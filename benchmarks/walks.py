@@ -66,9 +66,9 @@ class Walk:
                 side = 0.2 * self.camera.matrix[0, 0] / point[2] + rng.normal(0, 2, 2)
                 centre = self.camera.project(point)[0] + rng.normal(0, 2, 2)
                 one = Detection(tuple(centre), tuple(side), "loudspeaker")
-            elif kind == "person":  # down to the hips, and swaying under the head
+            elif kind == "person":  # down to the hips, swaying, and 3 cm taller than expected
                 sway = 0.02 * np.sin(1.3 * time)
-                box_corners = point + [[sway - 0.24, -0.19, 0], [sway + 0.24, 0.7, 0]]
+                box_corners = point + [[sway - 0.24, -0.22, 0], [sway + 0.24, 0.7, 0]]
                 pixels = self.camera.project(box_corners) + rng.normal(0, 3, (2, 2))
                 low, high = pixels.clip(0, np.array(self.camera.size) - 1)
                 one = Detection(tuple((low + high) / 2), tuple(high - low), "person")

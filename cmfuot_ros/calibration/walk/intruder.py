@@ -11,7 +11,8 @@ from cmfuot_ros.calibration.walk.direct_sound import is_wide, spectra, without_e
 from cmfuot_ros.calibration.walk.hearing import BAND, Hearing
 from cmfuot_ros.calibration.walk.stops import Stops
 
-_MOST = 12
+_MOST = 24
+_SHARES = 0.1, 0.2  # on a small array and on a wide one: twice what echoes alone leave
 _SAME = np.radians(1.5)  # sounds this near to each other come from one place,
 _ELSEWHERE = np.radians(6)  # and rays that scatter this much do not
 _MANY = 0.35
@@ -27,7 +28,11 @@ def stays_put(stops: Stops, radius: float) -> bool:
     return bool(same.mean() > _MANY and same.sum() > 3 and scatter > _ELSEWHERE)
 
 
-def intruder_share(hearing: Hearing, fit: Fit) -> float:
+def has_intruder(hearing: Hearing, fit: Fit) -> bool:
+    return _share(hearing, fit) > _SHARES[is_wide(hearing.crossing)]
+
+
+def _share(hearing: Hearing, fit: Fit) -> float:
     """The power of the strongest wave that all stops share, over the carried source's.
 
     The carried source and the reverberation are taken out of each stop. Its echoes move with it,
@@ -37,7 +42,8 @@ def intruder_share(hearing: Hearing, fit: Fit) -> float:
     places = np.unique(fit.stops.places, return_index=True)[1]
     apart = 1 - np.eye(count)
     rests, powers = [], []
-    for row in places[:: len(places) // _MOST + 1]:
+    most = _MOST if is_wide(hearing.crossing) else _MOST // 2
+    for row in places[:: len(places) // most + 1]:
         if (samples := hearing.stretch(*fit.stops.spans[row])) is None:
             continue
         times = fit.stops.times[row] - hearing.slips

@@ -26,7 +26,7 @@ from cmfuot_ros.calibration.walk.adjustment import (
 from cmfuot_ros.calibration.walk.clocks import Trail, fine_offset, rough_offset
 from cmfuot_ros.calibration.walk.guidance import where_else
 from cmfuot_ros.calibration.walk.hearing import Hearing, Recording
-from cmfuot_ros.calibration.walk.intruder import intruder_share, stays_put
+from cmfuot_ros.calibration.walk.intruder import has_intruder, stays_put
 from cmfuot_ros.calibration.walk.result import (
     FEW,
     ROUGH,
@@ -48,7 +48,6 @@ _APART = (
 _AGREEING = 0.7  # the least share of the stops
 _STRAY = np.radians(1.5), np.radians(6)  # the bounds on where a miss ceases to be noise
 _WORST = np.radians(3.5)  # rms miss of a useful calibration: a head at 3 m
-_INTRUDER = 0.1  # echoes alone leave up to 0.07
 _SIGMAS = 3.0
 # What the walk tells less well than this, a tape and an eye tell better.
 _TAPE, _EYE = 0.02, np.radians(4.0)
@@ -234,6 +233,8 @@ def _judged(
 ) -> CameraResult:
     """Test the fit on stops that it has not seen, and refuse it unless it passes."""
     fit, stops = solution.fit, solution.fit.stops
+    covariance, down = covariance.copy(), fit.rotation[:, 1]
+    covariance[POSITION, POSITION] += fit.sightings.height_sigma**2 * np.outer(down, down)
     places = np.unique(stops.places, return_inverse=True)[1]
     misses = np.zeros((len(stops), 3))
     for fold in range(_FOLDS):
@@ -245,7 +246,7 @@ def _judged(
     error = float(np.sqrt(np.mean(angles[used] ** 2))) if used.any() else np.inf
     advice = where_else(fit, used, camera)
     sigmas = np.sqrt(np.diag(covariance))
-    if intruder_share(hearing, fit) > _INTRUDER:
+    if has_intruder(hearing, fit):
         raise InputError(
             "a second source sounds from one place all through the walk. Turn it off, or play "
             "the carried one louder"

@@ -20,6 +20,7 @@ NO_CUE = 0.6  # the scatter of log ranges in a room
 _GAP = 0.6  # the source's way is not known across a longer gap between images (s)
 _FIXED = np.radians(1.5)  # what stays this near to one place for most of the time is not carried
 _MOUTH = 0.4  # below the top of the head, in widths of the shoulders
+_MOUTH_SIGMA = 0.04  # m
 # Relative errors of a range from one look: corners are exact, and a box grows as its object turns.
 _BY_CORNERS, _BY_BOX = 0.015, 0.08
 _RULER = 0.015  # the relative error of a marker's stated size
@@ -56,6 +57,7 @@ class Sightings:
     range_sigma: float  # relative, of one look
     scale_sigma: float  # and of all together
     offset_sigma: float  # of the sound's place in the object, in `axes`
+    height_sigma: float  # of that place, where the walk cannot tell it from the camera's (m)
 
     @property
     def gap(self) -> float:
@@ -138,7 +140,7 @@ def _measured(label: str, glimpses: list[Glimpse], camera: Camera, settings: Set
     # An upright object looks shorter from above or below.
     spans = np.where(whole, np.linalg.norm(tall, axis=1), 0)
     spans /= np.sqrt((1 - camera.directions(centres)[:, 1] ** 2).clip(0.1))
-    range_sigma = _BY_BOX
+    range_sigma, height_sigma = _BY_BOX, 0.0
     if all(one.corners for one in found):
         a, b, c, d = np.array([one.corners for one in found]).swapaxes(0, 1)
         axes = np.stack([across(a, b) + across(d, c), across(a, d) + across(b, c)], axis=1) / 2
@@ -150,7 +152,7 @@ def _measured(label: str, glimpses: list[Glimpse], camera: Camera, settings: Set
     elif label.casefold() == "person" and sizes.all():
         top = centres - half
         centres = top + np.minimum(half, _MOUTH * sizes[:, :1] * [0, 1])
-        axes, offset_sigma = np.stack([tall, across(top, centres)], axis=1), 0.3
+        height_sigma = _MOUTH_SIGMA
 
     distances = np.array([one.distance for one in glimpses])
     heights = {name.casefold(): metres for name, metres in settings.known_heights.items()}
@@ -172,7 +174,7 @@ def _measured(label: str, glimpses: list[Glimpse], camera: Camera, settings: Set
         cue, scale_sigma = "the changes of its size", NO_CUE
     looks = Looks(camera.directions(centres), axes, ranges, thinness)
     times = np.array([one.time for one in glimpses])
-    return Sightings(label, times, looks, cue, range_sigma, scale_sigma, offset_sigma)
+    return Sightings(label, times, looks, cue, range_sigma, scale_sigma, offset_sigma, height_sigma)
 
 
 def _unit(looks: Looks) -> Looks:
