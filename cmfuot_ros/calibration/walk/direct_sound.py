@@ -41,7 +41,7 @@ def spectra(samples: Array, rate: int, size: int, band: tuple[float, float]) -> 
 
 def is_wide(crossing: float) -> bool:
     """Whether sound takes a good part of a frame to cross the array."""
-    return crossing > _FRAME / 4
+    return bool(crossing > _FRAME / 4)
 
 
 def without_echoes(
