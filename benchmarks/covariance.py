@@ -18,14 +18,14 @@ from cmfuot_ros.acoustics.windows import AudioBlock
 from cmfuot_ros.bags.writer import fill, store_of
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.messages.common import Fields
-from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, encode_window
+from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, encode_window, for_sending
 from cmfuot_ros.messages.onsets import ONSETS_TYPE, encode_onsets
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.simulation import sound
 from cmfuot_ros.simulation.voices import Voice
 
 # Microphones, aperture (m) and sample rate. The aperture sets the length of a frame.
-_CASES = (
+CASES = (
     (4, 0.064, 16000),
     (7, 0.086, 48000),
     (16, 0.18, 48000),
@@ -61,7 +61,8 @@ def measure(
         signals.append(5 * signals[0].std() * voice / voice.std())
     heard = sound.with_noise(rng, sound.free_field(array.positions, places, signals, rate), 20)
     loop = heard[: len(heard) // _BLOCK * _BLOCK].reshape(-1, _BLOCK, len(array.channels))
-    stream, cost, sizes = CovarianceStream(array, settings), 0.0, []
+    stream = CovarianceStream(array, for_sending(settings, len(array.channels)))
+    cost, sizes = 0.0, []
     filling = rate // _BLOCK  # the first second only fills the window
     blocks = seconds * rate // _BLOCK
     for index in range(filling + blocks):
@@ -101,7 +102,7 @@ def main() -> None:
         "A voice over steady noise, and in the last column the noise alone. Sizes are in kB/s.",
         ["Microphones", "Aperture", "Rate", "Times real time", "16-bit audio", "`covariance`"]
         + ["`onsets`", "Both, of the audio", "Without the voice"],
-        map(row, _CASES),
+        map(row, CASES),
     )
 
 

@@ -8,11 +8,15 @@ std_msgs/Header header
 # over the window. With those, the steering follows what moves.
 uint16 sampled
 
-# The N cells: each one's time from the stamp (ms) and frequency (Hz); its power at the mean
-# microphone, in the covariance's unit (0.01 dB); and how far that stands over the noise and, for an
-# onset, the echoes of what came before (0.25 dB).
+# The N cells come in runs of one time: each run's time from the stamp (ms), and its count of cells.
 int16[] times
-float32[] frequencies
+uint16[] runs
+
+# Each cell's frequency, in units of frequency_step (Hz); its power at the mean microphone, in the
+# covariance's unit (0.01 dB); and how far that stands over the noise and, for an onset, the echoes
+# of what came before (0.25 dB).
+float32 frequency_step
+uint16[] frequencies
 int16[] levels
 uint8[] rises
 
@@ -22,5 +26,15 @@ int8[] real
 int8[] imag
 
 # The covariance of the lulls between such sounds, which holds the steady ones; all zeros if there
-# are no lulls. Empty if the sound is steady throughout, since the covariance itself then serves.
-ArrayCovariance[] steady
+# are no lulls. Its snapshots, F frequencies and weights are as in ArrayCovariance. F is 0 if the
+# sound is steady throughout, since the covariance itself then serves.
+uint32 steady_snapshots
+float32[] steady_frequencies
+float32[] steady_weights
+
+# Each of its matrices is U^H U. For each frequency in turn: the upper triangle of U, row by row
+# with its diagonal, F * K * (K + 1) / 2 values; and the power of a value of 127 in each row, F * K
+# levels (0.01 dB).
+int8[] steady_real
+int8[] steady_imag
+int16[] steady_levels

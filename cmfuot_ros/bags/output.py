@@ -13,13 +13,12 @@ from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, encode_camera
-from cmfuot_ros.messages.common import header, stamp_of
-from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, decode_window, encode_window
+from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, encode_window
 from cmfuot_ros.messages.detections import DETECTION_TYPES, encode_detections
 from cmfuot_ros.messages.diagnostics import DIAGNOSTICS_TYPE, encode_findings
 from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, encode_compressed
 from cmfuot_ros.messages.objects import OBJECT_TYPES, encode_objects
-from cmfuot_ros.messages.onsets import ONSETS_TYPE, encode_onsets
+from cmfuot_ros.messages.onsets import ONSETS_TYPE, copy_onsets, encode_onsets
 from cmfuot_ros.messages.outputs import OUTPUTS
 from cmfuot_ros.messages.tf import TF_TYPES, Transform, encode_transforms
 from cmfuot_ros.pipeline.listener import Listener
@@ -61,12 +60,7 @@ class OutputBag(Listener):
         self.add_other_onsets(self._first_array, msg, now)
 
     def add_other_onsets(self, array: str, msg: Any, now: int) -> None:
-        cells = ("sampled", "times", "frequencies", "levels", "rises", "real", "imag")
-        fields = {name: getattr(msg, name) for name in cells} | {
-            "header": header(stamp_of(msg.header.stamp), msg.header.frame_id),
-            "steady": [encode_window(decode_window(one)) for one in msg.steady],
-        }
-        self._write(_topic(array, "onsets"), ONSETS_TYPE, now, fields)
+        self._write(_topic(array, "onsets"), ONSETS_TYPE, now, copy_onsets(msg))
 
     def add_detections(self, name: str, found: DetectionSet, now: int) -> None:
         self._frames.setdefault(name, found.frame_id)

@@ -1,5 +1,6 @@
 """cmfuot_ros/ArrayCovariance."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -10,14 +11,28 @@ from cmfuot_ros.acoustics.windows import Window
 from cmfuot_ros.base.arrays import Array, checked
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.messages.common import FARTHEST, Fields, frame_name, header, point, stamp_of
+from cmfuot_ros.settings import Settings
 from cmfuot_ros.settings.limits import check_limit
 
 COVARIANCE_TYPE = "cmfuot_ros/msg/ArrayCovariance"
+_UNTHINNED = 64  # microphones, whose 24 bins and onsets just fit in 16-bit audio at 48 kHz
+
+
+def for_sending(settings: Settings, mics: int) -> Settings:
+    """`settings` with the bins that `window.thin` leaves.
+
+    A bin grows with the square of the microphones' count, and the audio only in proportion. Under
+    half of the bins would leave too few for the tones of several sources.
+    """
+    if not settings.window.thin or mics <= _UNTHINNED:
+        return settings
+    bins = round(settings.window.bins * max(_UNTHINNED / mics, 0.5))
+    return replace(settings, window=replace(settings.window, bins=max(bins, 1)))
 
 
 def encode_window(window: Window) -> Fields:
     matrices = window.covariance.matrices
-    upper = matrices.reshape(len(matrices), -1).take(_upper(len(window.mics)), axis=1).ravel()
+    upper = matrices.reshape(len(matrices), -1).take(upper_triangle(len(window.mics)), 1).ravel()
     if np.einsum("fkk->fk", matrices).real.max() > np.finfo(np.float32).max:
         raise InputError("the covariance is too large for float32: check the audio's sample format")
     return {
@@ -35,7 +50,7 @@ def encode_window(window: Window) -> Fields:
 
 
 @lru_cache(maxsize=4)
-def _upper(count: int) -> Array:
+def upper_triangle(count: int) -> Array:
     """Where the upper triangle lies in a flat matrix."""
     return np.flatnonzero(np.triu(np.ones((count, count), bool)))
 

@@ -11,7 +11,7 @@ from cmfuot_ros.calibration.inspection import InspectedStream
 from cmfuot_ros.files.audio import read_blocks
 from cmfuot_ros.files.geometry import load_array
 from cmfuot_ros.messages.audio import ARRAY_AUDIO_TYPE, AUDIO_INFO_TYPE, AUDIO_TYPES, AudioDecoder
-from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, encode_window
+from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, encode_window, for_sending
 from cmfuot_ros.messages.listening import encode_block
 from cmfuot_ros.messages.onsets import ONSETS_TYPE, encode_onsets
 from cmfuot_ros.nodes.base import BaseNode, Output
@@ -25,7 +25,8 @@ class CovarianceNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("covariance")
         array, given = load_array(self.settings.array), self.settings.input
-        self._stream = InspectedStream(array, self.settings)
+        self._mics = len(array.channels)
+        self._stream = InspectedStream(array, for_sending(self.settings, self._mics))
         self._decoder = AudioDecoder()
         self._monitor = InputMonitor("audio", 1.0)
         self._onsets = Output(self, ONSETS_TYPE, "onsets")
@@ -52,7 +53,7 @@ class CovarianceNode(BaseNode):
         self.follow(self._offer_sound)
 
     def configure(self, settings: Settings) -> None:
-        self._stream.configure(settings)
+        self._stream.configure(for_sending(settings, self._mics))
 
     def findings(self) -> list[Finding]:
         audio = self._monitor.finding(self.now())

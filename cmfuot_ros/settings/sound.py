@@ -91,3 +91,10 @@ class WindowSettings:
     bins: int = setting(
         int, 24, "The most bins of the band that a covariance holds.", within=(1, 8192), live=True
     )
+    thin: bool = setting(
+        bool,
+        True,
+        "With over 64 microphones the covariance node sends fewer bins, down to half at 128, so "
+        "that its messages stay smaller than the audio.",
+        live=True,
+    )

@@ -23,15 +23,19 @@ def test_it_opens_whole(definitions):
         Deserializer()(topic if definitions == "embedded" else replace(topic, definition=""), data)
         for topic, _, data in bag.read({name for name, _ in bag.counts})
     )
-    window, (stamp, onsets) = decode_window(covariance), decode_onsets(first)
+    window, loose = decode_window(covariance), decode_onsets(first)
+    stamp, onsets = loose.stamp, loose.joined(window).onsets
     assert bag.findings == [] and stamp == window.stamp == 1_750_000_000_250_000_000
     assert (onsets.times.tolist(), onsets.frequencies.tolist()) == ([-0.125, 0.2], [1500, 3000])
     assert [*onsets.powers, *onsets.rises] == pytest.approx([1e-3, 1e-5, 10, 100])
     assert onsets.vectors == pytest.approx(np.array([np.array([1, 1j, -1]) / 3**0.5, [0, 1, 0]]))
-    assert np.array_equal(4 * onsets.steady.covariance.matrices, window.covariance.matrices)
+    whole = window.covariance.matrices
+    assert 4 * onsets.steady.covariance.matrices == pytest.approx(
+        whole, abs=0.01 * abs(whole).max()
+    )
     assert (onsets.sampled.times.tolist(), onsets.sampled.frequencies.tolist()) == ([0.05], [2000])
-    none = decode_onsets(second).onsets
-    assert (len(none.times), none.steady, none.sampled) == (0, None, None)
+    _, none, lulls = decode_onsets(second)
+    assert (len(none.times), lulls, none.sampled) == (0, None, None)
 
 
 def test_the_onsets_keep_their_type_hash():

@@ -110,9 +110,9 @@ def test_recorded_onsets_meet_their_covariances_and_are_passed_on(studio, tmp_pa
         return [frame.window.onsets for frame in replay.frames()]
 
     assert [len(one.times) for one in onsets({})] == [
-        len(one.times) - one.sampled for one in written
+        len(one.levels) - one.sampled for one in written
     ]
-    assert len(written[-1].times) > 50 + written[-1].sampled and onsets({"onsets": ""}) == [
+    assert len(written[-1].levels) > 50 + written[-1].sampled and onsets({"onsets": ""}) == [
         None
     ] * len(written)
 

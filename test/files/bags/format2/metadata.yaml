@@ -30,7 +30,7 @@ rosbag2_bagfile_information:
       serialization_format: cdr
       type: cmfuot_ros/msg/ArrayOnsets
       type_description_hash: 
-        RIHS01_d540b21b0f49c1ce1e5d6b8f3ec155ade9984e167432ce69dd9438fd308f7f6b
+        RIHS01_fd56142f4c9cd3e125d7765e6b7ff9f8a92be595d0b40b698c3cbecb04d12e48
   - message_count: 2
     topic_metadata:
       name: /cmfuot/covariance
