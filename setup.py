@@ -53,7 +53,7 @@ setup(
         "speech": ["torch", "transformers>=4.40"],  # examples/who_said_what.py
         "soundcard": ["sounddevice>=0.4"],
         "batch": ["dask[distributed]>=2024.1", "locket>=1"],
-        "benchmarks": ["acoular", "jiwer", "pot", "psutil", "pyroomacoustics"],
+        "benchmarks": ["acoular", "jiwer", "pot", "psutil", "pyroomacoustics", "pystoi"],
         "test": [
             "cmfuot_ros[batch,benchmarks,soundcard]",
             "hypothesis",

@@ -23,6 +23,7 @@ from typing import Any
 import jiwer
 import numpy as np
 import pyroomacoustics
+import pystoi
 import soundfile
 import yaml
 from scipy.linalg import solve_toeplitz
@@ -61,6 +62,13 @@ def sdr(sound: Array, voice: Array) -> float:
     own[0] *= 1 + 1e-7
     wanted = cross @ solve_toeplitz(own, cross)
     return float(10 * np.log10(wanted / (sound @ sound - wanted)))
+
+
+def intelligibility(sound: Array, turn: Turn, who: int) -> float:
+    """ESTOI against the dry voice. Unlike SDR, it falls when bands of the voice are left out."""
+    delay = np.abs(turn.meeting.responses[who][:, _middle(turn)]).argmax()
+    pair = (resample_poly(one, 5, 8) for one in (turn.voices[who][:-delay], sound[delay:]))
+    return float(pystoi.stoi(*pair, 10000, extended=True))
 
 
 def _middle(turn: Turn) -> int:
@@ -150,6 +158,7 @@ def attributed(
 @dataclass
 class Score:
     gains: dict[int, list[float]] = field(default_factory=lambda: defaultdict(list))  # by talkers
+    clarity: list[float] = field(default_factory=list)
     missed: int = 0
     said: list[str] = field(default_factory=list)
     understood: list[str] = field(default_factory=list)
@@ -161,6 +170,8 @@ class Score:
                 sdr(sounds.get(who, plain), voice) - sdr(plain, voice)
             )
             self.missed += who not in sounds
+            if len(turn.voices) > 1:
+                self.clarity.append(intelligibility(sounds.get(who, plain), turn, who))
             if words and len(turn.voices) == 2:
                 self.said.append(words(voice))
                 self.understood.append(words(sounds[who]) if who in sounds else "")
@@ -169,6 +180,7 @@ class Score:
         means = [np.mean(self.gains[count]) for count in (1, 2, 3)]
         means.append(np.mean(self.gains[2] + self.gains[3]))
         row = [*(f"{mean:.1f}" for mean in means), f"{min(self.gains[1]):.1f}"]
+        row.append(f"{np.mean(self.clarity):.2f}")
         row.append(f"{self.missed} of {sum(map(len, self.gains.values()))}")
         count = len(" ".join(self.said).split())
         return [*row, f"{jiwer.wer(self.said, self.understood):.0%} of {count}" if count else ""]
@@ -235,7 +247,9 @@ def main() -> None:
             seeds = range(first, first + args.rooms)
             rooms = (list(turns_of(board, data, range(at, at + 1), readers)) for at in seeds)
             rows += _rows(board, rooms, judge)
-        print_table(title, [*heading, "Least with one", "Missed", "Word errors with two"], rows)
+        print_table(
+            title, [*heading, "Least with one", "ESTOI", "Missed", "Word errors with two"], rows
+        )
     loads = [[rate, f"{_load(data, rate):.0%}"] for rate in (RATE, 48000)]
     print_table("Three talkers on a UMA-8", ["Sample rate", "Of a core"], loads)
 

@@ -1,13 +1,17 @@
 """Shares out each time-frequency cell among the places that sound comes from, and the noise.
 
-Each is a class of a mixture of complex angular central Gaussians. A class begins as the free-field
-path from its place in a diffuse field, and learns the room from the cells that it wins. Those cells
-also give it a covariance, and the covariances give each place a multichannel Wiener filter.
-The constants were chosen on the tuning scenes of benchmarks/listening.py.
+Each is a class of a mixture of complex angular central Gaussians. All begin alike, as the sound of
+the whole room, and learn from the cells that the direct paths give them. Those cells also give each
+a covariance, and so a filter that passes its sound undistorted and least of the rest (MVDR).
+
+What must not happen is that one class takes whole bands for itself. The few bands that are left to
+the others are clean, and score a fine SDR, but no word can be made out. So the constants were
+chosen by intelligibility, on the tuning scenes of benchmarks/listening.py.
 """
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -22,15 +26,21 @@ from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.listening.hermitian import scatter, solve, squares, with_unit_diagonal
 
 _RETAINED = 0.99  # of what was learned, at each step: a memory of 13 s
-_PRIOR_CELLS = 5.0  # free field counts as this many cells of each bin
-_REVERBERANT = 0.3  # the diffuse field beside the direct path, in that prior
+_PRIOR_CELLS = 5.0  # what is believed beforehand counts as this many cells of each bin
+_DIRECT = 0.03  # the direct path's share of that; more fits so badly that a newcomer wins nothing
 _WHITE = 1e-4  # uncorrelated sound beside the diffuse field; more would favour whoever learns first
 _SPREAD = 0.3  # of a cell about the direct path, after whitening
-_GUIDE = 0.6  # the weight of the direct path, which keeps a class from drifting to another talker
-_SCEPTICISM = 0.5  # the noise's share of that evidence, since at low frequencies all paths fit
+_GUIDE = 1.5  # the weight of the direct path, which keeps a class from drifting to another talker
+_SELF_TAUGHT = 0.3  # and that of what a class knows, in choosing the cells that it learns from
+_SCEPTICISM = 0.7  # the noise's share of the paths' evidence, since at low frequencies all fit
+_QUIET = 24  # steps, 3 s, within which every bin has a pause that shows the noise's level
+_OVER = 4.0  # noise reaches this many times that level
+_LOUD = 0.25  # and the odds that a cell is noise fall with this power of what is beyond
 _NEIGHBOURS = 21  # bins that tend to hold the same talker: 330 Hz
-_LOADING = 1e-3  # bounds the filters' gain on what the microphones do not share
-_LEAST_MASK = 0.1
+_LOADING = 1e-5  # bounds the filters' gain on what the microphones do not share
+_LEAST_MASK = 0.1  # deeper holes cost a recogniser more than the sound that they remove
+_COMPACT = 0.5  # microphones within this of each other hear one level, but for their gains (m)
+_EVEN = 2.8, 28.0  # between these wavenumbers, 150 to 1500 Hz, where a board casts no shadow
 _MOVED = 0.9  # a place whose path is less alike than this, on average, is learned anew
 _TINY = 1e-20
 
@@ -57,6 +67,10 @@ class Mixture:
         whitener = whiteners(mics, wavenumbers)
         assert whitener is not None
         self._whitener = whitener.swapaxes(1, 2).astype(np.complex64)
+        self._even = np.digitize(wavenumbers, _EVEN) == 1
+        self._even &= cdist(mics, mics).max() < _COMPACT
+        self._loudness = np.ones(len(mics), np.float32)  # of each microphone, summed
+        self._recent: deque[Array] = deque(maxlen=_QUIET)  # each bin's power
 
     def separate(
         self, cells: Array, places: Mapping[int, Array], lessons: Lessons
@@ -65,30 +79,48 @@ class Mixture:
         paths = steer(self._mics, np.array(list(places.values())), self._wavenumbers)
         known = [_at(path, lessons.get(key)) for key, path in zip(places, paths, strict=True)]
         known.append(lessons.get(None) or _at(paths[0], None)._replace(path=None))
-        levels = np.sqrt(squares(cells).mean(axis=2, keepdims=True) + _TINY)
-        directions = cells / levels
+        powers = squares(cells).mean(axis=2) + _TINY
+        directions = self._levelled(cells / np.sqrt(powers)[..., None])
 
         shapes = _RETAINED * np.stack([one.shape for one in known])
-        believed = shapes + _PRIOR_CELLS * self._diffuse
-        direct = paths[..., None] * paths[..., None, :].conj()
-        believed[:-1] += _PRIOR_CELLS / (1 + _REVERBERANT) * (direct - self._diffuse)
-        solved, logs = solve(with_unit_diagonal(believed), directions)
-        size = len(self._mics)
-        distances = np.maximum((solved * directions.conj()).real.mean(axis=3), 1e-6)
+        distances, fits = self._learned_scores(directions, paths, shapes)
         scores = _GUIDE * self._direct_scores(directions, paths)
-        masks = _masks(scores - size * np.log(distances) - logs[..., None])
+        scores[-1] -= _LOUD * np.log(powers / self._noise(powers)).clip(0)
+        masks = _masks(scores + fits)
+        shapes += scatter(directions, _masks(scores + _SELF_TAUGHT * fits) / distances)
+        covariances = _RETAINED * np.stack([one.power for one in known]) + scatter(cells, masks)
 
-        shapes += scatter(directions, masks / distances)
-        powers = _RETAINED * np.stack([one.power for one in known]) + scatter(cells, masks)
-        total = powers.sum(axis=0)
-        scale = np.einsum("fii->f", total).real[:, None, None] / size + _TINY
-        solved, _ = solve(total / scale + _LOADING * self._identity, cells)
-        sounds = (solved @ (powers[:-1, :, 0, :, None] / scale))[..., 0]
-        gains = np.sqrt(np.maximum(masks[:-1], _LEAST_MASK))
+        sounds = _filtered(cells, paths, covariances)
+        gains = np.maximum(masks[:-1], _LEAST_MASK)
         # No source is louder than all together: a filter that says so no longer fits the sound.
-        gains *= np.minimum(2 * levels[..., 0] / (np.abs(sounds) + _TINY), 1)
-        learned = map(Lesson, shapes, powers, (one.path for one in known))
+        gains *= np.minimum(2 * np.sqrt(powers) / (np.abs(sounds) + _TINY), 1)
+        learned = map(Lesson, shapes, covariances, (one.path for one in known))
         return sounds * gains, masks[:-1], dict(zip([*places, None], learned, strict=True))
+
+    def _levelled(self, directions: Array) -> Array:
+        """Without the microphones' unequal gains, which hide the small lags of low frequencies."""
+        self._loudness += squares(directions[self._even]).sum(axis=(0, 1))
+        self._loudness = np.maximum(_RETAINED * self._loudness, 1)
+        return directions / np.sqrt(self._loudness / self._loudness.mean())
+
+    def _noise(self, powers: Array) -> Array:
+        """(F, 1) the most that the noise reaches."""
+        self._recent.append(uniform_filter1d(powers.mean(axis=1), 5).clip(_TINY))
+        return _OVER * np.min(self._recent, axis=0)[:, None]
+
+    def _learned_scores(
+        self, directions: Array, paths: Array, shapes: Array
+    ) -> tuple[Array, Array]:
+        """(P + 1, F, T) squared Mahalanobis distances and log-likelihoods, by what is learned."""
+        now = scatter(directions, np.ones(directions.shape[:2], np.float32))
+        room = with_unit_diagonal(shapes.sum(axis=0) + now + _PRIOR_CELLS * self._diffuse)
+        room += _WHITE * self._identity
+        believed = shapes + _PRIOR_CELLS * room
+        direct = paths[..., None] * paths[..., None, :].conj()
+        believed[:-1] += _PRIOR_CELLS * _DIRECT * (direct - room)
+        solved, logs = solve(with_unit_diagonal(believed), directions)
+        distances = np.maximum((solved * directions.conj()).real.mean(axis=3), 1e-6)
+        return distances, -len(self._mics) * np.log(distances) - logs[..., None]
 
     def _direct_scores(self, directions: Array, paths: Array) -> Array:
         """(P + 1, F, T) log-likelihoods by the direct paths alone, which nothing learned sways."""
@@ -106,6 +138,22 @@ def steer(mics: Array, points: Array, wavenumbers: Array) -> Array:
     sizes = (1 / distances / np.sqrt(np.mean(distances**-2, axis=1, keepdims=True)))[:, None]
     phases = (wavenumbers[:, None] * (distances[:, :1] - distances)[:, None]).astype(np.float32)
     return (np.cos(phases) + 1j * np.sin(phases)) * sizes.astype(np.float32)
+
+
+def _filtered(cells: Array, paths: Array, covariances: Array) -> Array:
+    """(P, F, T) each place's sound at the first microphone, from the classes' covariances.
+
+    The filter is a step of the power method from the direct path towards the one of the best ratio
+    of own sound to other. Further steps gain nothing.
+    """
+    size, total = cells.shape[2], covariances.sum(axis=0)
+    scale = np.einsum("fii->f", total).real[:, None, None] / size + _TINY
+    own, loading = covariances[:-1] / scale, _LOADING * np.eye(size, dtype=np.float32)
+    rows = solve(total / scale - own + loading, (own @ paths[..., None]).swapaxes(2, 3))[0]
+    filters = rows.swapaxes(2, 3) / (np.abs(rows).max(axis=3, keepdims=True) + _TINY)
+    heard = own @ filters
+    passed = (filters.conj() * heard).real.sum(axis=2)
+    return (cells @ filters.conj())[..., 0] * (heard[:, :, 0] / np.maximum(passed, _TINY))
 
 
 def _at(path: Array, lesson: Lesson | None) -> Lesson:

@@ -215,7 +215,7 @@ class Separator:
         """Each place's spectra (F, T)."""
         assert self._stepper
         frequencies, points = self._stepper.frequencies, self._places.points
-        wavenumbers = 2 * np.pi * frequencies / self.settings.speed
+        wavenumbers = 2 * np.pi * frequencies.clip(1) / self.settings.speed  # 0 Hz has no wave
         mics = self._array.positions[self._mics]
         if self._filters is None:
             learned = wavenumbers[frequencies <= max(_SPEECH, self.settings.band[1])]

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.signal import butter, sosfiltfilt
@@ -57,6 +59,18 @@ def test_the_first_word_is_there_at_its_level_although_the_track_came_later(piec
     said = dialogue()[0][who, word, 0]
     assert first <= word[0]
     assert 0.5 < samples[word - first] @ said / (said @ said) < 1.2
+
+
+def test_no_band_of_a_voice_is_lost_although_the_microphones_gains_differ():
+    """A stream of a few clean bands has a fine SDR, and no word in it can be made out."""
+    heard, samples = dialogue()
+    gains = 10 ** (np.array([0, 2, -2, 1, -1, 2, -2]) / 20)
+    pieces = separated(blocks_of(samples * gains.astype(np.float32)))
+    for who, low in product((0, 1), (150, 400, 1000, 2500)):
+        band = butter(4, (low, 2.5 * low), "bandpass", fs=RATE, output="sos")
+        both_sounds = joined(pieces[who])[0][-2 * RATE :], heard[who, -2 * RATE :, 0]
+        ours, alone = sosfiltfilt(band, both_sounds)
+        assert abs(decibels(ours.var() / alone.var())) < 6
 
 
 def test_pieces_follow_without_a_gap_up_to_the_last_sample(pieces):

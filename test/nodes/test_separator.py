@@ -1,4 +1,4 @@
-"""The separator node, beside the covariance and fusion nodes, on two loudspeakers' tones."""
+"""The separator node, beside the covariance and fusion nodes, on two loudspeakers' noise."""
 
 import numpy as np
 import pytest
