@@ -13,6 +13,7 @@ from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.acoustics.windows import Window
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.hearing import Ear, Heard
+from cmfuot_ros.fusion.refinement.echoes import over_or_under
 from cmfuot_ros.fusion.refinement.sounds import SAME, Sound, phase_gaps
 from cmfuot_ros.fusion.results import Plan
 
@@ -20,6 +21,7 @@ _STEADY = 0.75  # of the moments; with so many steady, one covariance of all is 
 _SAMPLED = 20  # steady moments in a row are heard ever more seldom: after so many, one in two
 # An echo, or a stray estimate, comes up in a small share of the moments of its source.
 _OFTEN = 0.25
+_CLEAR = 3.0  # the margin from which a sound counts for a whole moment
 _IN_LULLS = 1.5  # half of what a live window asks, since pooling drops what only rings on
 _BESIDE = 3 * SAME  # the phase gap within which a stray estimate lies
 
@@ -58,15 +60,17 @@ def _pooled(mics: Array, found: list[list[Sound]]) -> tuple[list[Sound], list[So
     sizes = np.array([len(some) for some in found])
     clearest = np.repeat(np.cumsum(sizes) - sizes, sizes)  # of each sound's moment
     owners, pooled = _clusters(mics, sounds, clearest)
-    counts = np.bincount(owners)
-    places = np.array([sound.x for sound in pooled])
+    margins = np.array([max(sound.margin, 1) for sound in sounds])
+    counts = np.bincount(owners, np.minimum(margins / _CLEAR, 1))
+    places, wavenumbers = np.array([s.x for s in pooled]), np.array([s.wavenumber for s in pooled])
+    plumb = over_or_under(mics, places, np.bincount(owners, margins), wavenumbers)
     real, leading = [], []
     for index, sound in enumerate(pooled):
         own = owners == index
         beside = phase_gaps(mics, sound.x[None], places, sound.wavenumber)[0] < _BESIDE
         rival = max(np.median(counts[owners[clearest[own]]]), counts[beside].max() / 2)
         if counts[index] >= _OFTEN * rival:
-            real.append(sound)
+            real.append(replace(sound, needs_object=sound.needs_object or bool(plumb[index])))
             if not sound.needs_object and (owners[clearest[own]] == index).any():
                 leading.append(sound)
     return real, leading
@@ -77,7 +81,10 @@ def _clusters(mics: Array, sounds: list[Sound], moments: Array) -> tuple[Array, 
 
     They grow about the clearest, and take one sound from each of the `moments` (S,).
     """
-    x, margins = np.array([sound.x for sound in sounds]), np.array([s.margin for s in sounds])
+    x, margins = (
+        np.array([sound.x for sound in sounds]),
+        np.array([max(s.margin, 1) for s in sounds]),
+    )
     owners = np.full(len(sounds), -1)
     pooled: list[Sound] = []
     for seed in np.argsort(-margins).tolist():

@@ -8,16 +8,26 @@ import numpy as np
 import pytest
 
 from benchmarks import measured, rooms
-from benchmarks.accuracy import outcomes, rms_of
-from cmfuot_ros.simulation import standard
-from cmfuot_ros.simulation.scenes import HARD_SCENES, hard_scene, standard_scene
+from benchmarks.accuracy import Outcome, outcomes, rms_of
+from cmfuot_ros.simulation import sound, standard
+from cmfuot_ros.simulation.scenes import (
+    HARD_SCENES,
+    STANDARD_SETTINGS,
+    KnownScene,
+    hard_scene,
+    heard,
+    settings_for,
+    standard_scene,
+    virtual_view,
+    window_of,
+)
 
 room = cache(rooms.Room)
 
 
-def heard_in(t60, sound, count=3):
+def heard_in(t60, signals, count=3):
     rng = np.random.default_rng(0)
-    return outcomes(room(t60).scene(rng, sound(rng)) for _ in range(count))
+    return outcomes(room(t60).scene(rng, signals(rng)) for _ in range(count))
 
 
 @pytest.mark.parametrize("name", HARD_SCENES)
@@ -76,3 +86,30 @@ def test_a_small_array_in_a_measured_room_gives_the_object_and_range_only_from_t
 def test_four_measured_microphones_choose_a_lone_source_among_silent_objects(data):
     results = outcomes(scene for scene in measured.respeaker4(data) if len(scene.truth) == 1)
     assert len(results) == 15 and all(result.right_objects for result in results)
+
+
+def test_a_tone_among_three_noises_is_mostly_found_in_a_room():
+    assert sum(result.exact(0.2) for result in heard_in(0.3, rooms.bands_and_tone, 10)) >= 6
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_two_seen_loudspeakers_that_play_one_signal_are_both_found(seed):
+    rng = np.random.default_rng(seed)
+    pair = standard.moved_sources(rng)[rng.permutation(4)[:2]]
+    samples = sound.free_field(standard.MICS, pair, [sound.noise(rng, 0.5, 16000)] * 2, 16000)
+    window = heard(sound.with_noise(rng, samples, 20), 16000, standard.MICS, STANDARD_SETTINGS)
+    view = virtual_view(rng, standard.CAMERA, pair)
+    assert Outcome.of(KnownScene(window, (view,), STANDARD_SETTINGS, pair)).exact(0.08)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_large_real_array_does_not_overrule_a_camera_on_a_near_source(seed):
+    """Its microphones are a little off in place and phase, and the sound is 2% faster than set."""
+    rng, truth = np.random.default_rng(seed), np.array([[0.7, 0.1, -0.05]])
+    mics = rng.uniform((0, -0.7, -0.7), (0, 0.7, 0.7), (64, 3))
+    real = mics + rng.normal(0, 0.002, mics.shape)
+    drawn = standard.draw_covariance(rng, truth, 20, mics=real, frequencies=(2e3, 3e3), speed=350)
+    settings = settings_for((0.3, -1, -1), (1.5, 1, 1), 0.02, (1000, 4000))
+    view = virtual_view(rng, (0.7, -1.5, 0), truth)
+    result = Outcome.of(KnownScene(window_of(drawn, mics), (view,), settings, truth))
+    assert result.exact(0.015) and result.covered == [True] and result.right_objects

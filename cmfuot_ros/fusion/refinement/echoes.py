@@ -9,12 +9,15 @@ import numpy as np
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.refinement.fit import SPILL, Fit
+from cmfuot_ros.fusion.refinement.sounds import SAME, phase_gaps
 
 REVERBERANT = 0.2  # the fit's roughness, below which there are no echoes to speak of
 # Squared coherences. A sound that is alone on a detected object gets the benefit of the doubt.
 _COHERENT, _COHERENT_ON_OBJECT = 0.12, 0.16
 _BLENDED = 0.3  # two sounds that overlap and cohere this much are one
 _AS_LOUD = 0.6  # with this share of the other's power, it may be a second loudspeaker
+_PLUMB = np.radians(6)  # twice the error of a weak sound's azimuth
+_REFLECTED = 0.25  # the most evidence that an echo's onsets get beside its source's, which lead
 # Late echoes are not coherent. Their margins stay under a share of the best one's, within limits.
 _FAINT, _PLAIN, _CLEAR = 0.17, 2.0, 5.0
 
@@ -46,6 +49,17 @@ def echoes(fit: Fit) -> Array:
         if not trace and (fit.counted[source] or not (echo or blends[source, real].any())):
             real.append(source)
     return ~np.isin(np.arange(len(fit)), real)
+
+
+def over_or_under(mics: Array, x: Array, evidence: Array, wavenumbers: Array | float) -> Array:
+    """(S,) whether each has the azimuth of a clearer one, as echoes of floor and ceiling do.
+
+    If the two sound nearly alike, each is a blend of source and echo, and may be nearly as clear.
+    """
+    azimuths = x[:, 0] + 1j * x[:, 1]
+    in_line = np.abs(np.angle(azimuths[:, None] * azimuths.conj())) < _PLUMB
+    most = np.where(phase_gaps(mics, x, x, wavenumbers) < 2 * SAME, 1, _REFLECTED)
+    return (in_line & (evidence[:, None] < most * evidence)).any(axis=1)
 
 
 def _relations(fit: Fit) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ from cmfuot_ros.fusion.refinement.echoes import REVERBERANT, echoes
 from cmfuot_ros.fusion.refinement.fit import SPILL, Fit, fitted, needed, pruned
 from cmfuot_ros.fusion.refinement.proposals import grouped, propose
 from cmfuot_ros.fusion.space.search_space import SearchSpace
+from cmfuot_ros.fusion.space.sightlines import Cells
 
 _ROUNDS = 8
 _ONE_SOUND, _FEW_SOUNDS = 0.35, 0.1  # the excess misfit that they make if they are left out
@@ -32,7 +33,19 @@ def search(fit: Fit, space: SearchSpace, threshold: float, most: int) -> tuple[F
         if not better:
             highest, count = fit.bins.wavenumbers.max(), _MOST_BEAMS // len(fit.levels)
             space, around = space.with_surroundings(highest, count), True
+    if 0 < len(fit) < most and fit.roughness >= REVERBERANT:
+        entries = propose(fit, _of_silent_objects(fit, space), lines, threshold)
+        trial = grown(fit, entries, threshold, most) if entries else fit
+        if entries and len(trial) > len(fit):
+            fit, plans = trial, [*plans, entries]
     return _split(fit, threshold, most), plans
+
+
+def _of_silent_objects(fit: Fit, space: SearchSpace) -> Cells:
+    """In a room, the echoes of loud sources outbid a weak one. These cells get a round alone."""
+    clear = ~echoes(fit.on(np.full(len(fit), -1)))
+    kept = ~np.isin(space.cells.columns, [-1, *fit.rays[clear]])
+    return Cells(*(part[kept] for part in space.cells))
 
 
 def _may_come_from_outside(fit: Fit) -> bool:
@@ -107,4 +120,5 @@ def _split(fit: Fit, threshold: float, most: int) -> Fit:
     levels[:, pair] /= 2
     trial = fitted(fit.aperture, fit.bins, x, levels, fit.rays[sources])
     gain = fit.trust @ (fit.costs - trial.costs)
+    gain *= trial.on(np.arange(len(trial))).margins.min() >= threshold
     return trial if gain > threshold * needed(len(fit.costs), True) else fit

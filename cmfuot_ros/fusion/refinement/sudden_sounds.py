@@ -6,6 +6,7 @@ import numpy as np
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.criteria.direct_path import DirectPath, Events, likelihoods
+from cmfuot_ros.fusion.refinement.echoes import over_or_under
 from cmfuot_ros.fusion.refinement.mixture import Mixture, pruned, refined
 from cmfuot_ros.fusion.refinement.sounds import Sound, phase_gaps
 from cmfuot_ros.fusion.results import Plan
@@ -20,8 +21,6 @@ _UNREFINED = 0.3  # the share of that which a source must have while it is still
 # How much of its score an event loses at its source: as a rule, and beside a loud early echo.
 _USUAL_BIAS, _WORST_BIAS = 0.08, 0.35
 _SPILL = 0.01  # of a source's evidence goes to its early echoes, which gather as weak sources do
-_PLUMB = np.radians(6)  # twice the error of a weak sound's azimuth
-_REFLECTED = 0.25  # the most evidence that an echo gets beside its source, which comes first
 _ALIKE, _TWINS = 0.3, 0.12  # phase gaps (rad): of one source's cells, and of its refined copies
 _LEAST_EVENTS = 0.05  # in the plan's cluster; its toll leaves a weak source only a part of them
 # A sound's errors, if half of its onsets' power is not direct.
@@ -79,9 +78,10 @@ def _sounds(mixture: Mixture, events: Events, aperture: Aperture, needed: float)
         return []
     evidence = mixture.evidence
     margins = evidence / (needed + _SPILL * (evidence.sum() - evidence))
-    sure = np.zeros(len(margins), bool)
-    sure[pruned(replace(mixture, bias=_WORST_BIAS), needed)[1]] = True
-    sure &= ~_over_or_under(mixture.x, evidence)
+    sure = ~over_or_under(events.mics, mixture.x, evidence, events.wavenumber)
+    kept = np.flatnonzero(sure)
+    sure[kept] = False
+    sure[kept[pruned(replace(mixture.keeping(kept), bias=_WORST_BIAS), needed)[1]]] = True
     matches, squares = events.matches(mixture.x).astype(float), events.wavenumbers[events.bins] ** 2
     weights = (mixture.shares[:, :-1] * events.worths[:, None])[events.owners] * matches**2 + 1e-12
     counts = weights.sum(axis=0)
@@ -103,10 +103,3 @@ def _sounds(mixture: Mixture, events: Events, aperture: Aperture, needed: float)
         )
         for s in np.argsort(-evidence).tolist()
     ]
-
-
-def _over_or_under(x: Array, evidence: Array) -> Array:
-    """(S,) whether each has the azimuth of a far clearer one, as echoes of floor and ceiling do."""
-    azimuths = x[:, 0] + 1j * x[:, 1]
-    in_line = np.abs(np.angle(azimuths[:, None] * azimuths.conj())) < _PLUMB
-    return (in_line & (evidence[:, None] < _REFLECTED * evidence)).any(axis=1)
