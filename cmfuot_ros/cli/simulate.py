@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
         write_sample_bag(folder, duration, args.layout, played)
         write_sample_scene(folder / "scene", played)
         if played is walk.SCENE:
-            walk.write_walk_video(folder / "scene/walk.mp4")
+            walk.write_walk_video(folder / "scene/walk.mp4", duration)
     bag, params, scene = (
         shlex.quote(str(folder / name)) for name in ("bag", "params.yaml", "scene/scene.yaml")
     )

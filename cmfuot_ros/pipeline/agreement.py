@@ -6,6 +6,7 @@ import numpy as np
 
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.poses import Pose
+from cmfuot_ros.calibration.drift import Drift
 from cmfuot_ros.calibration.placement import Misplacement, agreed_misplacement, misplacement
 from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.fusion.results import Result
@@ -29,6 +30,7 @@ class Agreement:
         self._sigmas: deque[float] = deque(maxlen=_WINDOWS)  # NaN where no source was seen
         self._causes: deque[Misplacement | None] = deque(maxlen=_TESTS)
         self._named: list[Finding] = []
+        self._drift = Drift()
         self._wait, self._rest, self._tries = 0, _SOON, 0
 
     def add(self, result: Result, detections: int) -> None:
@@ -38,6 +40,7 @@ class Agreement:
 
     def inspect(self, frame: Frame, result: Result, settings: Settings, array_pose: Pose) -> None:
         """Now and then, test why the sound of a frame is not where the cameras put it."""
+        self._drift.add(frame, result, array_pose)
         self._wait -= 1
         moving = any(one.course and one.course.moving for one in frame.sources)
         if self._wait > 0 or not len(frame.rays) or moving:  # which smears the covariance
@@ -62,6 +65,12 @@ class Agreement:
             return []
         apart, unseen = sigmas[sigmas > _SIGMAS], np.isnan(sigmas).sum()
         if len(apart) + unseen < _LASTING * _WINDOWS:
+            if angle := self._drift.angle:
+                text = (
+                    f"sound and sight have drifted apart: sounds lie {np.degrees(angle):.0f}° or "
+                    "more beside their objects. Record a walk, and run cmfuot calibrate"
+                )
+                return [Finding("agreement", "warning", text)]
             return [Finding("agreement", "ok", "no lasting disagreement between camera and array")]
         if len(apart) > unseen:
             text = f"camera and array disagree by {np.median(apart):.0f} standard deviations:"

@@ -63,10 +63,10 @@ def _image(place: tuple[float, ...]) -> Array:
     return render_people(_CAMERA, _POSE, ROOM, np.add([place], [0, 0, BADGE_DROP]))
 
 
-def write_walk_video(path: Path) -> None:
+def write_walk_video(path: Path, duration: float) -> None:
     with VideoWriter(path, with_sound=False) as video:
         video.start(*_CAMERA.size)
-        for time in np.arange(0, _ROUTE.length, 0.1):
+        for time in np.arange(0, min(duration, _ROUTE.length), 0.1):
             video.add_picture(SCENE.image(time), time)
 
 

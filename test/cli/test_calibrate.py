@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 from functools import cache
 from xml.etree import ElementTree
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 import soundfile
 import yaml
-from recordings import START, Studio, audio, cmfuot, write_params
+from recordings import START, Studio, audio, cmfuot, sightings, write_params
 from scipy.spatial.transform import Rotation
 from videos import read_video, write_video
 
@@ -18,6 +19,7 @@ from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.files.calibration import save_camera
 from cmfuot_ros.files.params import load_params
 from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, encode_camera
+from cmfuot_ros.messages.common import header
 from cmfuot_ros.messages.detections import DETECTION_TYPES, encode_detections
 from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
 from cmfuot_ros.settings import Settings
@@ -183,6 +185,28 @@ def test_a_scene_with_a_video_and_no_pose_is_calibrated_by_its_marker(tmp_path):
     (result,) = cmfuot("calibrate", path, "--json", "--output", output).frames
     assert one.misses(pose_of(result))[0] < 0.7
     assert load_params(output).camera.poses[:3] == tuple(result["cameras"][0]["position"])
+
+
+def test_two_cameras_are_placed_and_a_depth_image_gives_one_its_ranges(studio):
+    one, poses = walk(), {"front": ON_BOARD, "side": Pose.look_at((-0.5, 0.6, 0.3), (2, 0, 0))}
+    recorded = audio(one.sound)
+    for name, pose in poses.items():
+        recorded += sightings(
+            lambda t: one.route.at([t]), one.route.length, pose, one.camera, name=name
+        )
+    for time in np.arange(0, one.route.length, 0.1):
+        depth, now = (
+            poses["side"].inverse().apply(one.route.at(time))[2],
+            START + round(time * SECOND),
+        )
+        image = {"header": header(now, "side"), "height": 9, "width": 16, "encoding": "32FC1"}
+        image |= {"step": 64, "data": np.full(9 * 16, depth, "<f4").view("u1")}
+        recorded.append(("/side/depth", "sensor_msgs/msg/Image", now, image))
+    run = calibrate(studio, recorded, settings={"camera.names": list(poses)})
+    assert run.out.count("range by the depth image") == run.out.count("no cue for range") == 1
+    numbers = np.reshape(json.loads(re.search(r"camera.poses: (.*)", run.out)[1]), (2, 7))
+    for pose, row in zip(poses.values(), numbers, strict=True):
+        assert replace(one, pose=pose).misses(Pose.from_quaternion(row[:3], row[3:]))[0] < 1.2
 
 
 def test_a_second_array_that_tf_does_not_know_is_placed_and_then_used(studio):

@@ -38,7 +38,7 @@ def test_a_folder_in_use_or_a_bad_duration_is_refused(sample, tmp_path):
 
 
 def test_the_printed_calibrate_finds_the_pose_of_a_simulated_walk(tmp_path):
-    run = cmfuot("simulate", tmp_path, "--scene", "walk", "--duration", 30)
+    run = cmfuot("simulate", tmp_path, "--scene", "walk", "--duration", 24)
     (result,) = cmfuot(*shlex.split(run.out.splitlines()[-2])[1:], "--json").frames
     (camera,) = result["cameras"]
     assert camera["position"] == pytest.approx([0, 0.12, 0], abs=0.02)
