@@ -161,7 +161,7 @@ def main() -> None:
         parser.error("set CMFUOT_TEST_DATA to the folder of the measured data")
     sets = {
         "Rooms and voices that the defaults were chosen on": (BOARDS, 0, _TUNING),
-        "Other rooms, voices and boards": ((*BOARDS, *_OTHER_BOARDS), 100, _HELD_OUT),
+        "Other rooms, voices and boards": ((*BOARDS, *_OTHER_BOARDS), 200, _HELD_OUT),
     }
     heading = ["Board", "Method", "Heard, %: one, two, three, hidden", "False a window"]
     for title, (boards, first, readers) in sets.items():

@@ -41,7 +41,7 @@ def whiteners(mics: Array, wavenumbers: Array) -> Array | None:
 def modes(mics: Array, wavenumbers: Array) -> tuple[Array, Array]:
     """The eigenvalues (F, K) of the `coherences`, and their vectors as rows (F, K, K)."""
     known = _known_modes(mics.astype(float).tobytes())
-    keys = np.rint(np.log(wavenumbers) / _ROUNDING).astype(int).tolist()
+    keys = np.rint(np.log(wavenumbers + 1e-9) / _ROUNDING).astype(int).tolist()
     if new := list(set(keys) - known.keys()):
         values, vectors = np.linalg.eigh(coherences(mics, np.exp(_ROUNDING * np.array(new))))
         both = np.concatenate([values[:, None].clip(0), vectors.swapaxes(1, 2)], axis=1)

@@ -44,8 +44,8 @@ def weigh(
     z, along = np.empty(3), np.empty(4)
     for p in range(P):
         R, y = roots[p], means[p]
-        z[:] = 0
-        for iteration in range(4):
+        z[:], last = 0, 0.0
+        for iteration in range(6):
             variance = max(sigma, _CURVED * radius * (iteration == 0)) ** 2
             _linearise(mics, heard, y, R, z, V)
             _gram(V, drifts, sizes, variance, along, G)
@@ -60,7 +60,9 @@ def weigh(
                 break
             for a in range(3):
                 y[a] = centres[p, a] + z[0] * R[0, a] + z[1] * R[1, a] + z[2] * R[2, a]
-            if iteration == 3 or (iteration and moved**2 * determinant ** (1 / 3) < 1e-2):
+            settled = iteration >= 3 and abs(square - last) < 1  # though it may still drift
+            last = square
+            if settled or (iteration and moved**2 * determinant ** (1 / 3) < 1e-2):
                 likelihoods[p], squares[p] = np.exp(-0.5 * square) / np.sqrt(determinant), square
                 for a in range(3):
                     for b in range(3):

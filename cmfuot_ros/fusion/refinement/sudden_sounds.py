@@ -21,6 +21,7 @@ _UNREFINED = 0.3  # the share of that which a source must have while it is still
 # How much of its score an event loses at its source: as a rule, and beside a loud early echo.
 _USUAL_BIAS, _WORST_BIAS = 0.08, 0.35
 _SPILL = 0.01  # of a source's evidence goes to its early echoes, which gather as weak sources do
+_RESOLVED = 0.12  # the same for one loud echo, if the array is large enough to tell it apart
 _ALIKE, _TWINS = 0.3, 0.12  # phase gaps (rad): of one source's cells, and of its refined copies
 _LEAST_EVENTS = 0.05  # in the plan's cluster; its toll leaves a weak source only a part of them
 # A sound's errors, if half of its onsets' power is not direct.
@@ -73,12 +74,19 @@ def _gaps(events: Events, points: Array) -> Array:
     return phase_gaps(events.mics, points, points, events.wavenumber)
 
 
+def _smallness(wavenumbers: Array | float, aperture: Aperture) -> Array:
+    """From 1 for an array that is far smaller than the wavelength, to 0 for a large one."""
+    return np.asarray(1 / (1 + (wavenumbers * aperture.radius / 2) ** 2))
+
+
 def _sounds(mixture: Mixture, events: Events, aperture: Aperture, needed: float) -> list[Sound]:
     if not len(mixture.x):
         return []
     evidence = mixture.evidence
     margins = evidence / (needed + _SPILL * (evidence.sum() - evidence))
-    sure = ~over_or_under(events.mics, mixture.x, evidence, events.wavenumber)
+    resolved = _RESOLVED * (1 - _smallness(events.wavenumber, aperture)) ** 2
+    sure = evidence > needed + resolved * (evidence.sum() - evidence)
+    sure &= ~over_or_under(events.mics, mixture.x, evidence, events.wavenumber)
     kept = np.flatnonzero(sure)
     sure[kept] = False
     sure[kept[pruned(replace(mixture.keeping(kept), bias=_WORST_BIAS), needed)[1]]] = True
@@ -89,8 +97,7 @@ def _sounds(mixture: Mixture, events: Events, aperture: Aperture, needed: float)
     indirect = np.maximum(1 - direct, 1e-4) / direct
     wavenumbers = np.sqrt(squares @ weights / counts)
     sigmas = np.sqrt(indirect * (_SCATTER**2 / counts + _PULL**2)) / wavenumbers
-    smallness = 1 / (1 + (wavenumbers * aperture.radius / 2) ** 2)
-    stretches = _STRETCH * np.sqrt(np.minimum(indirect, 1)) * smallness
+    stretches = _STRETCH * np.sqrt(np.minimum(indirect, 1)) * _smallness(wavenumbers, aperture)
     return [
         Sound(
             mixture.x[s],
