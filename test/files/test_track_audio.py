@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -36,3 +37,12 @@ def test_a_track_that_outgrows_wav_goes_on_as_rf64(tmp_path, monkeypatch):
     assert np.array_equal(samples, np.repeat([0.5, 0, 0.5, 0, 0.5], 8000))
     assert soundfile.info(tmp_path / "new" / "3.wav").format == "RF64"
     assert {one.name for one in (tmp_path / "new").iterdir()} == {"3.wav", "index.json"}
+
+
+def test_the_stored_sample_is_what_is_written_today(tmp_path):
+    stored, tracks = Path(__file__).with_name("format2") / "tracks", TrackFolder(tmp_path / "new")
+    samples, rate = soundfile.read(stored / "3.wav", dtype="float32")
+    tracks.add(Piece(3, "person", 1750000005200000000, rate, samples, 0, True))
+    tracks.close()
+    assert (tmp_path / "new" / "index.json").read_text() == (stored / "index.json").read_text()
+    assert np.array_equal(soundfile.read(tmp_path / "new" / "3.wav")[0], samples)
