@@ -39,15 +39,14 @@ def _panel(
     axes: Axes, title: str, camera: Camera, found: CameraResult, sounds: Array | None
 ) -> None:
     seen = camera.project(found.seen)
-    axes.scatter(*seen.T, s=70, facecolors="none", edgecolors=_SEEN, label="seen")
+    axes.scatter(seen[:, 0], seen[:, 1], s=70, facecolors="none", edgecolors=_SEEN, label="seen")
     if sounds is not None:
         heard = camera.project(sounds)
         axes.add_collection(
             LineCollection(list(np.stack([seen, heard], 1)), colors="#bbb", zorder=0)
         )
-        axes.scatter(*heard[found.used].T, s=14, c=_HEARD, label="heard")
+        (x, y), used = heard.T, found.used
+        axes.scatter(x[used], y[used], s=14, c=_HEARD, label="heard")
         if not found.used.all():
-            axes.scatter(
-                *heard[~found.used].T, s=20, c=_LEFT_OUT, marker="x", label="heard, not used"
-            )
+            axes.scatter(x[~used], y[~used], s=20, c=_LEFT_OUT, marker="x", label="heard, not used")
     axes.set(xlim=(0, camera.width), ylim=(camera.height, 0), aspect="equal", title=title)

@@ -12,7 +12,7 @@ from cmfuot_ros.calibration.walk.hearing import BAND, Hearing
 from cmfuot_ros.calibration.walk.stops import Stops
 
 _MOST = 24
-_SHARES = 0.1, 0.2  # on a small array and on a wide one: twice what echoes alone leave
+_SHARES = 0.1, 0.3  # on a small array and on a wide one: echoes alone leave 0.05 and 0.12
 _SAME = np.radians(1.5)  # sounds this near to each other come from one place,
 _ELSEWHERE = np.radians(6)  # and rays that scatter this much do not
 _MANY = 0.35
