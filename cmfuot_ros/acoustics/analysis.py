@@ -10,7 +10,7 @@ from cmfuot_ros.acoustics.covariance import Covariance, unchecked
 from cmfuot_ros.acoustics.layout import Layout
 from cmfuot_ros.acoustics.stft import Tally
 from cmfuot_ros.acoustics.windows import Window
-from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.arrays import Array, median
 from cmfuot_ros.base.findings import Finding
 
 _FEWEST_MICS = 3
@@ -39,7 +39,7 @@ def channel_finding(array: MicArray, tally: Tally, faults: dict[int, str], drop:
     patched = [mic for mic in np.flatnonzero(tally.invalid).tolist() if mic not in faults]
     if patched:
         parts.append(f"{_named(array, patched)}: some NaN or infinite samples, replaced by zero")
-    if np.median(tally.railed) > 0.03 * tally.frames:
+    if median(tally.railed) > 0.03 * tally.frames:
         parts.append("most channels are clipped at full scale: lower the gain")
     if not tally.powers.any():
         parts.append(f"all microphones are silent: muted or dead. {_FIRMWARE}")

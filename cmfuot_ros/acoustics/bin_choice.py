@@ -4,6 +4,7 @@ Tonal peaks come first, so that no tone falls between the bins chosen. The rest 
 into equal parts, and the strongest bin of each stands for its part.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ def choose_bins(
 
     `powers` and `moments` are those of `Frames`, summed over frames and channels.
     """
-    numbers = np.array(bins)
+    numbers = np.arange(bins.start, bins.stop)
     centroids = numbers + np.divide(moments, powers, out=np.zeros(len(bins)), where=powers > 0)
     inside = (powers > 0) & (band[0] - _EDGE <= centroids) & (centroids <= band[1] + _EDGE)
     eligible = inside & (np.abs(centroids - numbers) <= _LEAKAGE)
@@ -64,11 +65,14 @@ def choose_bins(
 
 def _peaks(prominences: Array, centroids: Array, most: int) -> Array:
     peaks: list[int] = []
-    for index in np.argsort(-prominences):
-        if prominences[index] < _PROMINENCE or len(peaks) == most:
+    taken: list[float] = []
+    order = np.argsort(-prominences)[: np.count_nonzero(prominences >= _PROMINENCE)]
+    for index, centroid in zip(order.tolist(), centroids[order].tolist(), strict=True):
+        if len(peaks) == most:
             break
-        if (np.abs(centroids[peaks] - centroids[index]) > _SAME_TONE).all():
+        if all(abs(other - centroid) > _SAME_TONE for other in taken):
             peaks.append(index)
+            taken.append(centroid)
     return np.array(peaks, dtype=int)
 
 
@@ -84,7 +88,12 @@ def _best_of_parts(powers: Array, shares: Array, eligible: Array, most: int) -> 
 
 def strongest_of_parts(powers: Array, among: Array, count: int) -> tuple[Array, Array]:
     """Cut the indices `among` into `count` equal parts: each one's strongest, and its first."""
-    size, longer = divmod(len(among), count)
-    edges = np.arange(count + 1) * size + np.minimum(np.arange(count + 1), longer)
-    parts = among[np.minimum(edges[:-1, None] + np.arange(size + 1), edges[1:, None] - 1)]
+    parts = among[_parts(len(among), count)]
     return parts[np.arange(count), powers[parts].argmax(axis=1)], parts[:, 0]
+
+
+@lru_cache(maxsize=128)
+def _parts(length: int, count: int) -> Array:
+    size, longer = divmod(length, count)
+    edges = np.arange(count + 1) * size + np.minimum(np.arange(count + 1), longer)
+    return np.minimum(edges[:-1, None] + np.arange(size + 1), edges[1:, None] - 1)

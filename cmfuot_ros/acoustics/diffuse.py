@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from cmfuot_ros.acoustics.covariance import Covariance
-from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.arrays import Array, median
 
 # Uncorrelated sound beside the diffuse field. Microphones whose phases differ by 0.2 to 0.3 rad
 # leave this much, and whitening for less would only amplify their differences.
@@ -27,7 +27,7 @@ def equalisers(covariance: Covariance) -> Array:
     powers = powers[(powers > 0).all(axis=1)]
     if not len(powers) or powers.shape[1] > _MOST_WHITENED:
         return np.ones(powers.shape[1])
-    return np.median(powers / np.median(powers, axis=1, keepdims=True), axis=0) ** -0.5
+    return median(powers / median(powers, axis=1)[:, None], axis=0) ** -0.5
 
 
 def whiteners(mics: Array, wavenumbers: Array) -> Array | None:

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from cmfuot_ros.acoustics.bin_choice import strongest_of_parts
 from cmfuot_ros.acoustics.stft import Tally
-from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.arrays import Array, median
 
 NOT_NUMBERS = "NaN or infinite"
 _PROBES = 12  # the bins at which the channels' coherence is measured
@@ -34,29 +34,29 @@ def find_faults(
     powers = tally.powers * gains**2
     totals = powers.sum(axis=0)
     invalid, flat = tally.invalid / tally.frames, tally.flat / tally.frames
-    blame(invalid > min(0.01 + 2 * np.median(invalid), 0.5), NOT_NUMBERS)
+    blame(invalid > min(0.01 + 2 * median(invalid), 0.5), NOT_NUMBERS)
     if not totals[healthy].any():
         return faults
     blame(totals < 1e-12 * totals[healthy].max(), "dead")
     if healthy.sum() < 2:
         return faults
-    blame(flat > 0.01 + 3 * np.median(flat[healthy]), "clipped")
+    blame(flat > 0.01 + 3 * median(flat[healthy]), "clipped")
 
     powers += 1e-12 * totals[healthy].max()  # below this, channels differ by rounding alone
-    usual = np.median(powers[:, healthy], axis=1)
+    usual = median(powers[:, healthy], axis=1)
     probes = matrices(strongest_of_parts(usual, np.arange(len(usual)), min(_PROBES, len(usual)))[0])
     blame(_copies(tally.likeness, probes, mics, healthy), "duplicated")
     if healthy.sum() < 3:
         return faults
 
     # The median over bins ignores a tone, whose standing waves differ between microphones.
-    levels = np.median(powers / usual[:, None], axis=0)
+    levels = median(powers / usual[:, None], axis=0)
     chance = 1 / tally.snapshots(np.flatnonzero(healthy))
     shared = (_coherence(probes) - np.eye(len(mics)))[:, healthy].max(axis=1)
     # Echoes are alike only at close microphones, so a remote one may share nothing and be well.
     gaps = np.partition(cdist(mics, mics[healthy]), 1, axis=1)[:, 1]
-    plain = np.where(gaps < 1.5 * np.median(gaps), 0.12, 0.4) + 3 * chance
-    typical = np.median(shared[healthy])
+    plain = np.where(gaps < 1.5 * median(gaps), 0.12, 0.4) + 3 * chance
+    typical = median(shared[healthy])
     deaf = (shared < min(3 * chance, 0.2 * typical)) & (typical > plain)
     blame((levels > 10) & (shared < 0.2 + 2 * chance) | deaf & (levels > 0.5), "hissing")
     loud = np.sort(totals[healthy])[-2:].min(initial=totals.max())

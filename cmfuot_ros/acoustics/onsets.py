@@ -48,11 +48,11 @@ class OnsetFinder:
     def joined(self, window: Window) -> Window:
         """`window`, which ends with the last frame, with its onsets."""
         layout = self._layout
-        used = np.flatnonzero(np.isin(layout.array.channels, window.channels))
+        used = np.flatnonzero(np.equal.outer(layout.array.channels, window.channels).any(axis=1))
         slots = np.arange(max(self._count - len(self._spectra), 0), self._count)
         slots %= len(self._spectra)
         gains = equalisers(window.covariance)
-        if not np.array_equal(used, self._used) or not np.allclose(gains, self._gains, _UNEQUAL):
+        if not np.array_equal(used, self._used) or (abs(gains / self._gains - 1) > _UNEQUAL).any():
             self._use(used, gains)
             spectra = self._spectra[slots]
             again = self._measured(spectra, np.abs(spectra) ** 2, np.zeros(spectra.shape))
@@ -65,13 +65,17 @@ class OnsetFinder:
             steady = self._steady(window, lulls, slots[start:], powers[start:], moments[start:])
 
         def gathered(frames: Array, bins: Array, rises: Array) -> Onsets:
-            vectors = self._spectra[slots[frames], bins][:, used] * layout.gains[used]
+            cells = self._spectra.reshape(-1, len(layout.gains))
+            cells = cells.take(slots[frames] * len(layout.bins) + bins, axis=0)
+            vectors = cells.take(used, axis=1) * layout.gains[used]
+            parts = vectors.view(float)
+            parts /= np.sqrt(np.einsum("nk,nk->n", parts, parts))[:, None]
             return Onsets(
                 (frames - start - (self._length - 1) / 2) * self._step,
                 self._numbers[bins] * layout.spacing,
                 powers[frames, bins],
                 rises,
-                vectors / np.linalg.norm(vectors, axis=1, keepdims=True),
+                vectors,
                 None,
             )
 
@@ -98,7 +102,8 @@ class OnsetFinder:
         white = plain = powers @ self._shares
         if self._whiteners is not None:
             parts = np.ascontiguousarray(spectra.transpose(1, 2, 0)).view(np.float32)
-            squares = np.square(self._whiteners @ parts).mean(axis=1)
+            parts = self._whiteners @ parts
+            squares = np.einsum("bkt,bkt->bt", parts, parts) / parts.shape[1]
             white = (squares[:, ::2] + squares[:, 1::2]).T
         return np.stack([white, plain, moments @ self._shares], axis=1)
 

@@ -1,5 +1,7 @@
 """A few cells from all over a spectrogram. Each has its own time, so they show what moves."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.ndimage import median_filter
 
@@ -21,13 +23,17 @@ def sampled_cells(powers: Array, floors: Array, free: Array, mics: int) -> tuple
     rises = np.where(free, powers / floors, 0)
     most = min(MOST_SAMPLED, max(_MOST_VALUES // mics, 2 * _SPANS))
     spans = min(len(powers), max(_SPANS * most // MOST_SAMPLED, _SPANS // 2))
-    frames = _parts(len(powers), spans)
-    bins = _parts(len(floors), min(len(floors), most // spans))
-    tiles = frames[:, None, :, None] * len(floors) + bins[None, :, None, :]
-    tiles = tiles.reshape(len(frames) * len(bins), -1)
-    best = np.sort(tiles[np.arange(len(tiles)), rises.flat[tiles].argmax(axis=1)])
+    tiles = _tiles(*powers.shape, spans, min(len(floors), most // spans))
+    best = np.sort(tiles[np.arange(len(tiles)), rises.take(tiles).argmax(axis=1)])
     best = best[rises.flat[best] > 0]
     return *np.divmod(best, len(floors)), rises.flat[best]
+
+
+@lru_cache(maxsize=8)
+def _tiles(height: int, width: int, spans: int, bands: int) -> Array:
+    """The flat indices of each tile, as rows."""
+    tiles = _parts(height, spans)[:, None, :, None] * width + _parts(width, bands)[None, :, None, :]
+    return tiles.reshape(spans * bands, -1)
 
 
 def _parts(length: int, count: int) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -24,6 +25,7 @@ from cmfuot_ros.vision.detections import DetectionSet
 from cmfuot_ros.vision.detectors import Detector
 
 _PICTURE_BYTES = 64 << 20
+_RECENT = 12  # decoded images: those from a window's middle to its end
 
 
 class BagCamera:
@@ -45,6 +47,7 @@ class BagCamera:
         self._pictures: History[Any] | None = (
             History(settings.pairing.history) if pictures else None
         )
+        self._recent: deque[tuple[Any, Array]] = deque(maxlen=_RECENT)
         self._detect: Detector | None = None
         self._searched: int | None = None  # the stamp of the last image that the detector saw
         if (name, "detections") in inputs.topics:
@@ -79,8 +82,21 @@ class BagCamera:
         self._pictures.forget_before(taken - round(self._settings.pairing.tolerance * SECOND))
         for msg in self._pictures.near(taken, self._settings.pairing.tolerance):
             with suppress(InputError):
-                return convert(decode_image, msg)
+                return convert(self._decoded, msg)
         return None
+
+    def _decoded(self, msg: Any) -> Array:
+        """The detector and each output want the same image, a few images apart."""
+        if self._pictures is None:
+            return decode_image(msg)
+        for known, image in self._recent:
+            if known is msg:
+                return image
+        image = decode_image(msg)
+        self._recent.append((msg, image))
+        while len(self._recent) > max(_PICTURE_BYTES // 2 // image.nbytes, 1):
+            self._recent.popleft()
+        return image
 
     def _on_info(self, msg: Any, now: int) -> None:
         camera = decode_camera(msg, self._settings.camera.rectified)
@@ -105,7 +121,7 @@ class BagCamera:
         if self._pictures is not None:
             self._pictures.add(stamp, msg, _PICTURE_BYTES // max(len(msg.data), 1))
         if self._detect:
-            image = decode_image(msg)
+            image = self._decoded(msg)
             self._feed.image_size = image.shape[1], image.shape[0]
             detections = self._detect(image)
             self._found(DetectionSet(stamp, frame_name(msg.header.frame_id), detections), now)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, Final
 
@@ -56,32 +58,50 @@ class BagWriter:
             self._writer.write(self._connections[topic], time, data)
 
 
+@cache
 def store_of(kind: str) -> Typestore:
     return next(store for store in known_stores() if kind in store.types)
 
 
 def fill(store: Typestore, kind: str, fields: Fields) -> Any:
     """A message from a converter's dict, with ROS's defaults for what it omits."""
+    return _maker(store, kind)(fields)
+
+
+@lru_cache(maxsize=1024)
+def _maker(store: Typestore, kind: str) -> Callable[[Fields | None], Any]:
+    """A type's layout is read once, since the markers of one frame hold hundreds of messages."""
+    makers = {name: _field_maker(store, layout) for name, layout in store.fielddefs[kind][1]}
+    defaults = {name: make(None) for name, make in makers.items()}
     if kind == "geometry_msgs/msg/Quaternion":
-        fields = {"w": 1.0, **fields}
-    layout = dict(store.fielddefs[kind][1])
-    if not fields.keys() <= layout.keys():
-        raise KeyError(f"{kind} has no field {min(fields.keys() - layout.keys())}")
-    return store.types[kind](*(_value(store, layout[name], fields.get(name)) for name in layout))
+        defaults["w"] = 1.0
+    message = store.types[kind]
+
+    def make(fields: Fields | None) -> Any:
+        values = defaults.copy()
+        for name, value in (fields or {}).items():
+            if name not in makers:
+                raise KeyError(f"{kind} has no field {name}")
+            values[name] = makers[name](value)
+        return message(*values.values())
+
+    return make
 
 
-def _value(store: Typestore, description: Any, value: Any) -> Any:
+def _field_maker(store: Typestore, description: Any) -> Callable[[Any], Any]:
     node, detail = description
     if node.name == "NAME":
-        return fill(store, detail, value or {})
+        return _maker(store, detail)
     if node.name == "BASE":
-        return value if value is not None else "" if detail[0] == "string" else 0
+        default = "" if detail[0] == "string" else 0
+        return lambda value: default if value is None else value
     item, length = detail
     absent = length if node.name == "ARRAY" else 0
     if item[0].name == "BASE" and item[1][0] != "string":
         dtype = {"byte": "uint8", "char": "uint8"}.get(item[1][0], item[1][0])
-        return np.zeros(absent, dtype) if value is None else np.ascontiguousarray(value, dtype)
-    return [_value(store, item, each) for each in ([None] * absent if value is None else value)]
+        return lambda value: np.ascontiguousarray([0] * absent if value is None else value, dtype)
+    make = _field_maker(store, item)
+    return lambda value: [make(each) for each in ([None] * absent if value is None else value)]
 
 
 def _qos(topic: str) -> Qos:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.transform import Rotation
 
 from cmfuot_ros.base.arrays import Array, checked
 from cmfuot_ros.base.errors import InputError
@@ -16,7 +16,7 @@ from cmfuot_ros.base.errors import InputError
 class Pose:
     """A child frame in its parent: it maps the child's coordinates to the parent's."""
 
-    rotation: Array = field(default_factory=lambda: np.eye(3))
+    rotation: Array = field(default_factory=np.eye(3).copy)
     translation: Array = field(default_factory=lambda: np.zeros(3))
 
     @classmethod
@@ -28,8 +28,13 @@ class Pose:
             raise InputError(
                 f"orientation must be a unit quaternion (x, y, z, w); its length is {length:.3g}"
             )
-        rotation = Rotation.from_quat(quaternion / length).as_matrix()
-        return cls(rotation, checked("position", position, (3,)))
+        x, y, z, w = (quaternion / length).tolist()  # SciPy's calls cost many times these sums
+        rotation = [
+            [x * x - y * y - z * z + w * w, 2 * (x * y - z * w), 2 * (x * z + y * w)],
+            [2 * (x * y + z * w), y * y - x * x - z * z + w * w, 2 * (y * z - x * w)],
+            [2 * (x * z - y * w), 2 * (y * z + x * w), z * z - x * x - y * y + w * w],
+        ]
+        return cls(np.array(rotation), checked("position", position, (3,)))
 
     @classmethod
     def look_at(cls, position: ArrayLike, target: ArrayLike) -> Pose:
@@ -48,7 +53,16 @@ class Pose:
     @property
     def quaternion(self) -> Array:
         """The rotation as x, y, z, w."""
-        return Rotation.from_matrix(np.array(self.rotation)).as_quat()
+        (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = np.asarray(self.rotation, float).tolist()
+        # Each row is the quaternion times one of its parts. The largest part rounds least.
+        rows = (
+            (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
+            (xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx),
+            (xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy),
+            (zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz),
+        )
+        row = rows[max(range(4), key=lambda part: rows[part][part])]
+        return np.array(row) / math.hypot(*row)
 
     def apply(self, points: ArrayLike) -> Array:
         """Map points (..., 3) from the child frame to the parent."""

@@ -1,6 +1,7 @@
 """sensor_msgs/CameraInfo."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,36 @@ CAMERA_INFO_TYPE = "sensor_msgs/msg/CameraInfo"
 
 def decode_camera(msg: Any, rectified: bool = False) -> Camera:
     """The camera of the published image: CameraInfo describes the whole, unbinned sensor."""
-    matrix, projection = _field(msg, "k", 9).reshape(3, 3), _field(msg, "p", 12).reshape(3, 4)
-    across, down, roi = max(msg.binning_x, 1), max(msg.binning_y, 1), msg.roi
-    crop = np.array([[1, 0, -roi.x_offset], [0, 1, -roi.y_offset], [0, 0, 1]])
+    roi = msg.roi
+    size = roi.width or msg.width, roi.height or msg.height
+    binning = max(msg.binning_x, 1), max(msg.binning_y, 1)
+    sizes = {"k": 9, "p": 12, "d": None, "r": 9}
+    numbers = tuple(_field(msg, name, count).tobytes() for name, count in sizes.items())
+    model = msg.distortion_model or "plumb_bob"
+    return _camera(size, binning, (roi.x_offset, roi.y_offset), numbers, model, rectified)
+
+
+@lru_cache(maxsize=16)  # the same calibration comes with every image
+def _camera(
+    size: tuple[int, int],
+    binning: tuple[int, int],
+    corner: tuple[int, int],
+    numbers: tuple[bytes, ...],
+    model: str,
+    rectified: bool,
+) -> Camera:
+    matrix, projection, distortion, rectification = map(np.frombuffer, numbers)
+    across, down = binning
+    crop = np.array([[1, 0, -corner[0]], [0, 1, -corner[1]], [0, 0, 1]])
     to_image = crop / [[across], [down], [1]]
     return Camera(
-        (roi.width or msg.width) // across,
-        (roi.height or msg.height) // down,
-        to_image @ matrix if matrix[0, 0] else None,
-        _field(msg, "d", None),
-        msg.distortion_model or "plumb_bob",
-        _field(msg, "r", 9),
-        to_image @ projection if projection[0, 0] else None,
+        size[0] // across,
+        size[1] // down,
+        to_image @ matrix.reshape(3, 3) if matrix[0] else None,
+        distortion,
+        model,
+        rectification,
+        to_image @ projection.reshape(3, 4) if projection[0] else None,
         rectified,
     )
 

@@ -39,7 +39,8 @@ def frame_name(frame_id: str) -> str:
 
 
 def point(xyz: ArrayLike) -> Fields:
-    return dict(zip("xyz", np.asarray(xyz, dtype=float).tolist(), strict=True))
+    x, y, z = np.asarray(xyz, dtype=float).tolist()
+    return {"x": x, "y": y, "z": z}
 
 
 def pose(value: Pose) -> Fields:

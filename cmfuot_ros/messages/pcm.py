@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,6 +18,7 @@ class SampleFormat:
     order: str = "<"
 
 
+@lru_cache(maxsize=16)
 def sample_format(name: str) -> SampleFormat:
     """The format that GStreamer (S16LE), audio_utils (signed_16) or Foxglove (pcm-s16) means."""
     text = name.strip().lower()
@@ -44,6 +46,10 @@ def to_samples(data: Array, form: SampleFormat, channels: int) -> Array:
     if form.kind == "f":
         with np.errstate(over="ignore", invalid="ignore"):
             return data.view(f"{form.order}f{form.size}").astype(np.float32).reshape(-1, channels)
+    if form.kind == "s" and form.bits == 16:
+        samples = data.view(f"{form.order}i2").astype(np.float32)
+        samples *= np.float32(2.0**-15)
+        return samples.reshape(-1, channels)
     if form.size == 3:
         wide = np.zeros((len(data) // 3, 4), np.uint8)
         wide[:, :3] = data.reshape(-1, 3)[:, :: 1 if form.order == "<" else -1]

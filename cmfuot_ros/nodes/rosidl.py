@@ -29,7 +29,11 @@ def fill(message: Any, fields: Mapping[str, Any]) -> Any:
     """Set these fields of `message`, and return it."""
     for name, value in fields.items():
         default = getattr(message, name)
-        if isinstance(value, Mapping):
+        if type(value) is type(default) and isinstance(value, float | int | str):  # most are
+            if value != default:
+                setattr(message, name, value)
+            continue
+        if isinstance(value, dict | Mapping):
             fill(default, value)
             continue
         if isinstance(default, array.array):  # rclpy checks any other sequence item by item

@@ -69,7 +69,7 @@ def solve_frame(
     `others` are the windows of further arrays, whose microphones are in the search frame.
     """
     window = in_band(window, settings.band)
-    mics, grid = array_pose.apply(window.mics), search_grid(settings)
+    mics, grid = array_pose.apply(window.mics), _grid(settings)
     rays, findings = rays_from_views(views, settings)
     rays, movement = foresee(rays) if foresee else (rays, None)
     homes: Iterable[Window] = repeat(window)  # of each source: the window whose bins it has
@@ -112,6 +112,9 @@ def solve_frame(
     if result.warnings:
         findings = [*findings, Finding("fit", "warning", "; ".join(result.warnings))]
     return frame, result, findings
+
+
+_grid = lru_cache(maxsize=8)(search_grid)
 
 
 @lru_cache(maxsize=8)

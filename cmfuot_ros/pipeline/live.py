@@ -1,5 +1,6 @@
 """The pipeline that nodes and bags share: it pairs inputs by stamp, locates and tracks."""
 
+import statistics
 import time
 from collections import deque
 from collections.abc import Callable
@@ -7,8 +8,6 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
-
-import numpy as np
 
 from cmfuot_ros.acoustics.neighbours import check_apart
 from cmfuot_ros.acoustics.recording import Background
@@ -180,7 +179,7 @@ class Pipeline:
         findings += self._ranges.findings(now)
         findings += self._solving + self._agreement.findings()
         if self._solve_times:
-            seconds = float(np.median(self._solve_times))
+            seconds = statistics.median(self._solve_times)
             text = f"a window takes {seconds * 1e3:.0f} ms"
             values = (("solve time (ms)", f"{seconds * 1e3:.1f}"),)
             slow = self._drop_stale and seconds * self._settings.window.rate > 1
@@ -292,15 +291,16 @@ class Pipeline:
         first, window, array_pose = arrays[0]
         others = [replace(its, mics=pose.apply(its.mics)) for _, its, pose in arrays[1:]]
         own_frame = first.frame(self._settings, window)
+        to_search = search_pose.inverse()
 
         def camera_pose(frame_id: str, stamp: int) -> Pose:
             if not frame_id:
                 raise MissingTransform("neither camera_info nor the detections name a TF frame")
             # By way of the output frame, which stands still while the robot moves between stamps.
-            return search_pose.inverse() @ self._lookup(output, frame_id, stamp)
+            return to_search @ self._lookup(output, frame_id, stamp)
 
         def array_at(stamp: int, frame_id: str = own_frame) -> Pose:
-            return search_pose.inverse() @ self._lookup(output, frame_id, stamp)
+            return to_search @ self._lookup(output, frame_id, stamp)
 
         def mount_at(stamp: int) -> Pose:
             """camera.poses are in the frame of the first of array.names, heard or not."""

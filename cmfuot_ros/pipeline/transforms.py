@@ -36,6 +36,7 @@ class TransformBuffer:
     def __init__(self, history: float = 10.0) -> None:
         self._history = history
         self._links: dict[str, _Link] = {}
+        self._fixed: dict[tuple[str, str], Pose] = {}  # answers that only static links gave
 
     def add(self, parent: str, child: str, stamp: int, pose: Pose, static: bool) -> None:
         """Take the pose of `child` in `parent`."""
@@ -43,6 +44,8 @@ class TransformBuffer:
         if not parent or not child or parent == child:
             raise InputError(f"a transform needs two frames, not {parent!r} and {child!r}")
         link = self._links.pop(child, None)
+        if static or link is None or link.parent != parent or isinstance(link.poses, Pose):
+            self._fixed.clear()
         if static:
             link = _Link(parent, pose)
         elif link is None or link.parent != parent or isinstance(link.poses, Pose):
@@ -63,6 +66,8 @@ class TransformBuffer:
     def lookup(self, target: str, source: str, stamp: int) -> Pose:
         """The pose of `source` in `target` at `stamp`."""
         target, source = target.lstrip("/"), source.lstrip("/")
+        if fixed := self._fixed.get((target, source)):
+            return fixed
         up, down = self._ancestors(source), self._ancestors(target)
         wanted = f"no transform from {source!r} to {target!r}"
         if up[-1] != down[-1]:
@@ -81,7 +86,10 @@ class TransformBuffer:
                     pose = self._pose_at(frame, stamp, wanted) @ pose
             return pose
 
-        return in_common_ancestor(down, up).inverse() @ in_common_ancestor(up, down)
+        pose = in_common_ancestor(down, up).inverse() @ in_common_ancestor(up, down)
+        if all(isinstance(self._links[frame].poses, Pose) for frame in {*up} ^ {*down}):
+            self._fixed[target, source] = pose
+        return pose
 
     def _ancestors(self, frame: str) -> list[str]:
         chain = [frame]

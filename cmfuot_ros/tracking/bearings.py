@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ _MISFIT = 4.0  # mean χ²
 # Overlapping windows, echoes and calibration make the errors alike, so however many bearings there
 # are, they count as this many independent ones.
 _INDEPENDENT = 3
+_LEAST = 1e-10 * np.eye(3)  # m², so that a covariance can be inverted
 RANGE_TOLERANCE = 0.1  # a range counts as observed up to this relative standard deviation
 
 
@@ -34,11 +36,21 @@ class Bearing:
     @classmethod
     def towards(cls, origin: Array, position: Array, covariance: Array) -> Bearing:
         """The bearing of a position, whatever its covariance says of the range."""
-        distance = max(float(np.linalg.norm(position - origin)), 1e-6)
-        axes = np.linalg.svd((position - origin)[None])[2]
-        direction, across = axes[0] * (np.sign(axes[0] @ (position - origin)) or 1), axes[1:]
-        information = across @ np.linalg.inv(covariance + 1e-10 * np.eye(3)) @ across.T
-        return cls(origin, direction, across, np.linalg.inv(information) / distance**2)
+        x, y, z = (position - origin).tolist()
+        distance = math.hypot(x, y, z)
+        x, y, z = (x / distance, y / distance, z / distance) if distance else (1.0, 0.0, 0.0)
+        # The mirror that swaps the direction with the x axis, or its opposite, gives the other two.
+        sign, bend = math.copysign(1, x), 1 / (1 + abs(x))
+        axes = np.array(
+            [
+                [x, y, z],
+                [-sign * y, 1 - bend * y * y, -bend * y * z],
+                [-sign * z, -bend * y * z, 1 - bend * z * z],
+            ]
+        )
+        turned = axes @ covariance @ axes.T + _LEAST
+        given_range = turned[1:, 1:] - turned[1:, :1] * (turned[0, 1:] / turned[0, 0])
+        return cls(origin, axes[0], axes[1:], given_range / max(distance, 1e-6) ** 2)
 
     def at(self, distance: float) -> Array:
         return self.origin + distance * self.direction

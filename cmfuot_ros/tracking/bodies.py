@@ -17,6 +17,7 @@ from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.fusion.frames import SoundSource
 from cmfuot_ros.settings.limits import LIMITS
+from cmfuot_ros.vision.back_projection import around_boxes
 from cmfuot_ros.vision.detections import Detection, View
 from cmfuot_ros.vision.rays import Rays
 
@@ -175,8 +176,7 @@ def _boxes(views: Sequence[View], rays: Rays, search_pose: Pose, stamp: int) -> 
         centres, sizes = np.array([(one.centre, one.size) for one in view.detections]).swapaxes(
             0, 1
         )
-        steps = pose.rotate(view.camera.directions((centres[:, None] + np.eye(2)).reshape(-1, 2)))
-        steps = steps.reshape(-1, 2, 3) - directions[:, None]
+        steps = pose.rotate(around_boxes(view.camera, centres, sizes)[:, 1:3]) - directions[:, None]
         per_pixel = np.linalg.norm(steps, axis=2)
         parts = view.detections, directions, steps / per_pixel[..., None], per_pixel * sizes / 2
         taken = stamp if view.stamp is None else view.stamp

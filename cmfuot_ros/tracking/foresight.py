@@ -42,9 +42,11 @@ def own_motion(
     if not (now and poses):
         return turning, np.zeros(3)
     times = np.array(list(poses))
-    velocity = times @ [pose.apply(centre) - now.apply(centre) for pose in poses.values()]
-    turns = np.array([pose.rotation @ now.rotation.T for pose in poses.values()])
-    if not np.allclose(turns, np.eye(3), atol=1e-6):
+    rotations = np.array([pose.rotation for pose in poses.values()])
+    places = rotations @ centre + np.array([pose.translation for pose in poses.values()])
+    velocity = times @ (places - (now.rotation @ centre + now.translation))
+    turns = rotations @ now.rotation.T
+    if np.abs(turns - np.eye(3)).max() > 1e-6:
         degree = max(len(times) - 1, 1)
         powers = times[:, None] ** np.arange(1, degree + 1)
         angles = Rotation.from_matrix(turns).as_rotvec()

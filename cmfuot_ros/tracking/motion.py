@@ -11,6 +11,9 @@ from cmfuot_ros.base.arrays import Array
 _WALKING = 2.0  # standard deviation of a velocity that has not been measured yet (m/s)
 # What is heard from further away than this (m) is as likely a car as a walker, and so is faster.
 _INDOORS, _FASTEST = 6.0, 8.0
+_SAME, _DRIFT = np.eye(6), np.eye(6, k=3)
+# Where a covariance holds the position's, their product's and the velocity's terms.
+_NOISE = np.stack([_DRIFT @ _DRIFT.T, _DRIFT + _DRIFT.T, _DRIFT.T @ _DRIFT], -1).reshape(36, 3)
 
 
 def pace(distance: float) -> float:
@@ -44,8 +47,8 @@ class Motion:
 
     def after(self, seconds: float, acceleration: float) -> Motion:
         """The prediction, if the velocity wanders by `acceleration` in a second."""
-        step = np.eye(6) + seconds * np.eye(6, k=3)
-        noise = np.kron([[seconds**3 / 3, seconds**2 / 2], [seconds**2 / 2, seconds]], np.eye(3))
+        step = _SAME + seconds * _DRIFT
+        noise = (_NOISE @ [seconds**3 / 3, seconds**2 / 2, seconds]).reshape(6, 6)
         return Motion(step @ self.state, step @ self.covariance @ step.T + acceleration**2 * noise)
 
     def measured(self, axes: Array, position: Array, covariance: Array) -> Motion:
@@ -64,7 +67,7 @@ class Motion:
     def _updated(self, h: Array, axes: Array, value: Array, covariance: Array) -> Motion:
         noise = axes @ covariance @ axes.T + 1e-10 * np.eye(len(axes))
         gain = np.linalg.solve(h @ self.covariance @ h.T + noise, h @ self.covariance).T
-        rest = np.eye(6) - gain @ h
+        rest = _SAME - gain @ h
         return Motion(
             self.state + gain @ (axes @ value - h @ self.state),
             rest @ self.covariance @ rest.T + gain @ noise @ gain.T,
@@ -73,7 +76,9 @@ class Motion:
     def on_sphere(self, centre: Array, radius: float) -> Motion:
         """The same bearing and rate of turn from `centre`, at this range, with nothing radial."""
         outward, distance = self._from(centre)
-        flatten = np.kron(np.eye(2), np.eye(3) - np.outer(outward, outward)) * radius / distance
+        flatten = _SAME.copy()
+        flatten[3:, 3:] = flatten[:3, :3] = flatten[:3, :3] - np.outer(outward, outward)
+        flatten *= radius / distance
         state = np.concatenate([centre + radius * outward, flatten[3:, 3:] @ self.velocity])
         return Motion(state, flatten @ self.covariance @ flatten.T)
 

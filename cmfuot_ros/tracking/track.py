@@ -160,7 +160,7 @@ class Track:
             return _FOLLOWED
         if self.rules_out(piece):
             return np.inf
-        observation = joined([piece], self.blur(piece) / 3)
+        observation = joined([piece], self.blur(piece) / 3) if self.sweep.any() else piece
         source, bearing, motion = observation.source, observation.bearing, self._ahead
         pause = (observation.stamp - self.stamp) / SECOND
         distance = float((motion.position - bearing.origin) @ bearing.direction)

@@ -28,9 +28,7 @@ def draw_overlay(frame: Frame, view: View, image: Array) -> Array:
     height, width = image.shape[:2]
     powers = sound_map(frame, view, _MAP_WIDTH, max(1, min(_MAP_WIDTH * height // width, 1000)))
     shares = 1 + 10 * np.log10(np.maximum(powers, 1e-6)) / SHOWN_DB
-    steps = (255 * shares.clip(0, 1)).astype(np.uint8)
-    clear, paint = (cv2.resize(table[steps], (width, height)) for table in (_CLEAR, _PAINT))
-    canvas = cv2.add(cv2.multiply(image, clear, scale=1 / 255), paint)
+    canvas = _painted(image, (255 * shares.clip(0, 1)).astype(np.uint8))
 
     zoom = np.array([width, height]) / view.camera.size
     unit = max(width / 960, 0.6)
@@ -39,6 +37,25 @@ def draw_overlay(frame: Frame, view: View, image: Array) -> Array:
         half = np.maximum(np.array(detection.size) * zoom / 2, 4 * unit)
         cv2.rectangle(canvas, _whole(centre - half), _whole(centre + half), _CYAN, round(unit))
     _draw_sources(canvas, frame, view, zoom, unit)
+    return canvas
+
+
+def _painted(image: Array, steps: Array) -> Array:
+    """A copy of `image` under the map. Most of that is clear, so only its spots are enlarged."""
+    canvas = image.copy()
+    down, across = np.divide(image.shape[:2], steps.shape).tolist()
+    spots = cv2.dilate(steps, np.ones((3, 3), np.uint8))  # with the rim into which they fade
+    for outline in cv2.findContours(spots, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+        x, y, width, height = cv2.boundingRect(outline)
+        rows = slice(round(y * down), round((y + height) * down))
+        area = rows, slice(round(x * across), round((x + width) * across))
+        if (under := image[area]).size:
+            spot = steps[y : y + height, x : x + width]
+            clear, paint = (
+                cv2.resize(table.take(spot, axis=0), under.shape[1::-1])
+                for table in (_CLEAR, _PAINT)
+            )
+            canvas[area] = cv2.add(cv2.multiply(under, clear, scale=1 / 255), paint)
     return canvas
 
 
@@ -100,5 +117,5 @@ def _free_place(
 
 
 def _whole(pixel: Array | tuple[float, float]) -> tuple[int, int]:
-    x, y = np.clip(pixel, -30000, 30000)
+    x, y = (min(max(float(value), -30000.0), 30000.0) for value in pixel)
     return round(x), round(y)

@@ -11,13 +11,14 @@ import cv2
 import numpy as np
 
 from cmfuot_ros.acoustics.bin_choice import strongest_of_parts
-from cmfuot_ros.acoustics.covariance import Covariance
+from cmfuot_ros.acoustics.covariance import Covariance, unchecked
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.frames import Frame
 from cmfuot_ros.fusion.space.beam_map import beam_power
 from cmfuot_ros.vision.detections import View
 
 _NODES = 15  # along each side of a patch
+_SHARES = (np.indices((_NODES, _NODES))[::-1].reshape(2, -1).T + 0.5) / _NODES  # across and down
 _REACH = 1.5  # a patch's half side, in beam widths
 _WIDEST_BEAM = 0.6  # radians
 _MOST_BINS = 8
@@ -37,24 +38,26 @@ def sound_map(frame: Frame, view: View, width: int, height: int) -> Array:
     beam = min(frame.speed_of_sound / frequency / aperture, _WIDEST_BEAM)
     noise = _noise(covariance)
     centre, to_search = frame.mics.mean(axis=0), frame.search_pose.inverse()
-    for source in sorted(frame.sources, key=lambda source: -source.level_db)[:_MOST_SOURCES]:
-        position = to_search.apply(source.position)
-        distance = np.linalg.norm(position - centre)
-        spot = max(beam * distance, frame.grid.step)
-        if (patch := _patch(view, position, _REACH * spot, width, height)) is None:
-            continue
-        area, points = patch
-        known = np.isfinite(points).all(axis=1)
-        points = points[known]
-        off_range = (np.linalg.norm(points - centre, axis=1) - distance) / spot
-        off_source = np.linalg.norm(points - position, axis=1) / (_REACH * spot)
-        heard = beam_power(frame.mics, covariance, points, frame.speed_of_sound) - noise
-        values = np.zeros(_NODES**2, np.float32)
-        values[known] = heard * np.exp(-3 * off_range**2 - 4 * off_source**6)
+    loudest = sorted(frame.sources, key=lambda source: -source.level_db)[:_MOST_SOURCES]
+    positions = to_search.apply([source.position for source in loudest])
+    distances = np.linalg.norm(positions - centre, axis=1)
+    spots = np.maximum(beam * distances, frame.grid.step)
+    shown, corners, points = _patches(view, positions, _REACH * spots, width, height)
+    known = np.isfinite(points).all(axis=2)
+    if not known.any():
+        return powers
+    owners, points = shown[known.nonzero()[0]], points[known]
+    off_range = (np.linalg.norm(points - centre, axis=1) - distances[owners]) / spots[owners]
+    off_source = np.linalg.norm(points - positions[owners], axis=1) / (_REACH * spots[owners])
+    heard = beam_power(frame.mics, covariance, points, frame.speed_of_sound) - noise
+    values = np.zeros(known.shape, np.float32)
+    values[known] = heard * np.exp(-3 * off_range**2 - 4 * off_source**6)
+    for nodes, (left, top, right, bottom) in zip(values, corners.tolist(), strict=True):
+        area = powers[top:bottom, left:right]
         fine = cv2.resize(
-            values.reshape(_NODES, _NODES), powers[area].shape[::-1], interpolation=cv2.INTER_CUBIC
+            nodes.reshape(_NODES, -1), area.shape[::-1], interpolation=cv2.INTER_CUBIC
         )
-        np.maximum(powers[area], fine, out=powers[area])
+        np.maximum(area, fine, out=area)
     return powers / (powers.max() or 1)
 
 
@@ -64,7 +67,7 @@ def _strongest_bins(covariance: Covariance) -> tuple[Covariance, float]:
     rising = np.argsort(covariance.frequencies)
     bins, _ = strongest_of_parts(powers, rising, min(_MOST_BINS, len(powers)))
     matrices, frequencies = covariance.matrices[bins], covariance.frequencies[bins]
-    few = Covariance(matrices / powers[bins].sum(), frequencies, covariance.snapshots)
+    few = unchecked(matrices / powers[bins].sum(), frequencies, covariance.snapshots)
     return few, float(np.average(frequencies, weights=powers[bins]))
 
 
@@ -74,22 +77,26 @@ def _noise(covariance: Covariance) -> float:
     return float(values[:, (values.shape[1] - 1) // 2].sum())
 
 
-def _patch(
-    view: View, position: Array, radius: float, width: int, height: int
-) -> tuple[tuple[slice, slice], Array] | None:
-    """The part of the map within `radius` metres of a position, and its nodes in the scene."""
-    camera, local = view.camera, view.pose.inverse().apply(position)
-    depth = np.linalg.norm(local)
-    pixel = camera.project(local)[0]
-    if not np.isfinite(pixel).all():
-        return None
+def _patches(
+    view: View, positions: Array, radii: Array, width: int, height: int
+) -> tuple[Array, Array, Array]:
+    """The parts of the map within `radii` metres of these positions.
+
+    They are the indices of those in view, their left, top, right and bottom, and their nodes in
+    the scene.
+    """
+    camera, local = view.camera, view.pose.inverse().apply(positions)
+    pixels = camera.project(local) + 0.5
+    shown = np.flatnonzero(np.isfinite(pixels).all(axis=1))
+    local, pixels = local[shown], pixels[shown]
+    depths = np.linalg.norm(local, axis=1)
     shrink = np.array([width, height]) / camera.size
     # Off the axis, a pinhole's pixels are finer by up to 1 / cos².
-    half = camera.matrix[0, 0] * radius * depth / max(local[2], depth / 2) ** 2
-    low = np.clip((pixel + 0.5 - half) * shrink, 0, (width, height)).astype(int)
-    high = np.ceil(np.clip((pixel + 0.5 + half) * shrink, 0, (width, height))).astype(int)
-    if (high <= low).any():
-        return None
-    nodes = (low + np.outer(np.arange(_NODES) + 0.5, high - low) / _NODES) / shrink - 0.5
-    directions = camera.directions(np.stack(np.meshgrid(*nodes.T), axis=-1).reshape(-1, 2))
-    return np.s_[low[1] : high[1], low[0] : high[0]], view.pose.apply(depth * directions)
+    half = camera.matrix[0, 0] * radii[shown] * depths / np.maximum(local[:, 2], depths / 2) ** 2
+    low = np.clip((pixels - half[:, None]) * shrink, 0, (width, height)).astype(int)
+    high = np.ceil(np.clip((pixels + half[:, None]) * shrink, 0, (width, height))).astype(int)
+    kept = (high > low).all(axis=1)
+    low, high = low[kept], high[kept]
+    nodes = (low[:, None] + _SHARES * (high - low)[:, None]) / shrink - 0.5
+    points = depths[kept, None, None] * camera.directions(nodes).reshape(-1, _NODES**2, 3)
+    return shown[kept], np.hstack([low, high]), view.pose.apply(points)

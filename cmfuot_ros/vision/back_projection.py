@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from cmfuot_ros.base.arrays import Array
+from cmfuot_ros.base.arrays import Array, median
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.settings import Settings
 from cmfuot_ros.settings.limits import check_limit
@@ -35,7 +36,7 @@ def usable(
     inside = ((centres >= -1) & (centres <= camera.size)).all(axis=1)
     inside &= (sizes <= 4 * max(camera.size)).all(axis=1)
     shares = (np.column_stack([centres, sizes]) <= 1).all(axis=1)
-    reached = np.isfinite(_around(camera, centres, np.ones_like(centres))).all(axis=(1, 2))
+    reached = np.isfinite(around_boxes(camera, centres, sizes)[:, 1:5]).all(axis=(1, 2))
     image = f"{camera.width} x {camera.height}"
     faults = {
         "a box with NaN, infinity or a negative size": ~valid,
@@ -90,8 +91,8 @@ def rays_from_views(views: Sequence[View], settings: Settings) -> tuple[Rays, li
         if not view.detections:
             continue
         centres, sizes = _boxes(view.detections)
-        directions = view.camera.directions(centres)
-        per_pixel, half_sides = _spans(view.camera, centres, sizes, directions)
+        around = around_boxes(view.camera, centres, sizes)
+        directions, (per_pixel, half_sides) = around[:, 0], _spans(around, sizes)
         ranges, range_sigmas, faults = measure_ranges(view, directions, half_sides, settings)
         findings += faults
         parts.append(
@@ -132,19 +133,30 @@ def _boxes(detections: Sequence[Detection]) -> Array:
     return boxes.reshape(-1, 2, 2).swapaxes(0, 1)
 
 
-def _around(camera: Camera, centres: Array, offsets: Array) -> Array:
-    """The (N, 4, 3) directions `offsets` pixels right of, below, left of and above `centres`."""
+def around_boxes(camera: Camera, centres: Array, sizes: Array) -> Array:
+    """(N, 9, 3) directions: of each centre; a pixel right of, below, left of and above it; and at
+    the box's sides, in that order."""
     with np.errstate(all="ignore"):
-        return camera.directions(centres[:, None] + _SIDES * offsets[:, None]).reshape(-1, 4, 3)
+        pixels = np.repeat(centres[:, None], 9, axis=1)
+        pixels[:, 1:5] += _SIDES
+        pixels[:, 5:] += _SIDES * sizes[:, None] / 2
+    return _directions(camera, pixels.tobytes())
 
 
-def _spans(camera: Camera, centres: Array, sizes: Array, directions: Array) -> tuple[Array, Array]:
+@lru_cache(maxsize=8)  # the check, the rays and the tracker all ask for the same boxes
+def _directions(camera: Camera, pixels: bytes) -> Array:
+    directions = camera.directions(np.frombuffer(pixels)).reshape(-1, 9, 3)
+    directions.flags.writeable = False
+    return directions
+
+
+def _spans(around: Array, sizes: Array) -> tuple[Array, Array]:
     """The angle that a pixel spans at each centre, and the (N, 2, 3) half sides of each box."""
-    near = _around(camera, centres, np.ones_like(centres))
+    directions, near, sides = around[:, 0], around[:, 1:5], around[:, 5:]
     steps = (near[:, :2] - near[:, 2:]) / 2
     steps -= directions[:, None] * (steps @ directions[:, :, None])
     per_pixel = np.linalg.norm(steps, axis=2)
-    chords = np.linalg.norm(_around(camera, centres, sizes / 2) - directions[:, None], axis=2)
+    chords = np.linalg.norm(sides - directions[:, None], axis=2)
     # Off the axis, a box's two halves span different angles, and the wider one must be covered.
     angles = 2 * np.arcsin(np.fmax(chords[:, :2], chords[:, 2:]).clip(max=2) / 2)
     angles = np.where(np.isnan(angles), per_pixel * sizes / 2, angles)
@@ -157,4 +169,4 @@ def _prominence(half_angles: Array) -> Array:
     boxed = sizes > 0
     if not boxed.any():
         return np.ones(len(sizes))
-    return np.where(boxed, np.sqrt(sizes / np.median(sizes[boxed])).clip(0.5, 2), 1.0)
+    return np.where(boxed, np.sqrt(sizes / median(sizes[boxed])).clip(0.5, 2), 1.0)

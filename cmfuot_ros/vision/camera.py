@@ -94,7 +94,7 @@ class Camera:
     def directions(self, pixels: ArrayLike) -> Array:
         """(N, 3) unit vectors in the optical frame; NaN for a pixel that no direction reaches."""
         given = np.asarray(pixels, dtype=float).reshape(-1, 2)
-        (fx, skew, cx), (_, fy, cy), _ = self._intrinsics
+        (fx, skew, cx), (_, fy, cy), _ = self._intrinsics.tolist()
         with np.errstate(all="ignore"):
             y = (given[:, 1] - cy) / fy
             plane = (given[:, 0] - cx - skew * y) / fx + 1j * y

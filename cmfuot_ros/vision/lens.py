@@ -18,6 +18,8 @@ _COUNTS = {
     "rational_polynomial": _PINHOLE_COUNTS,
     "equidistant": (4,),
 }
+_NUDGE = 1e-7
+_NUDGES = _NUDGE * np.array([[0], [1], [1j]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,23 +59,29 @@ class Lens:
         the radial profile has put it on the right branch.
         """
         ideal = points
-        if self.coefficients.any():
+        if self.distorts:
             angles, radii = self._profile
             start = self._ideal_radius(np.interp(np.abs(points), radii, angles))
             ideal = start * np.exp(1j * np.angle(points))
             for _ in range(20):
-                landed = self._distort(ideal)
+                landed, right, down = self._distort(ideal + _NUDGES)
                 miss = points - landed
                 if not (np.abs(miss) > 1e-10).any():
                     break
-                along_x, along_y = (
-                    (self._distort(ideal + h) - landed) / 1e-7 for h in (1e-7, 1e-7j)
-                )
+                along_x, along_y = (right - landed) / _NUDGE, (down - landed) / _NUDGE
                 step = (miss.conj() * along_y).imag + 1j * (along_x.conj() * miss).imag
                 ideal = ideal + step / (along_x.conj() * along_y).imag
         angles = np.abs(ideal) if self.fisheye else np.arctan(np.abs(ideal))
         across = np.sin(angles) * np.exp(1j * np.angle(ideal))
         return np.column_stack([across.real, across.imag, np.cos(angles)])
+
+    @cached_property
+    def distorts(self) -> bool:
+        return bool(self.coefficients.any())
+
+    @cached_property
+    def _terms(self) -> list[float]:
+        return self.coefficients.tolist()
 
     @cached_property
     def _profile(self) -> tuple[Array, Array]:
@@ -88,21 +96,24 @@ class Lens:
         return angles if self.fisheye else np.tan(angles)
 
     def _radial_gain(self, r2: Array) -> Array:
-        k = self.coefficients
+        k = self._terms
         if self.fisheye:
             return 1 + r2 * (k[0] + r2 * (k[1] + r2 * (k[2] + r2 * k[3])))
         above = 1 + r2 * (k[0] + r2 * (k[1] + r2 * k[4]))
-        return above / (1 + r2 * (k[5] + r2 * (k[6] + r2 * k[7])))
+        return above / (1 + r2 * (k[5] + r2 * (k[6] + r2 * k[7]))) if any(k[5:8]) else above
 
     def _distort(self, ideal: Array) -> Array:
+        if not self.distorts:
+            return ideal
         r2 = ideal.real**2 + ideal.imag**2
         points = ideal * self._radial_gain(r2)
         if self.fisheye:
             return points
-        p1, p2 = self.coefficients[2:4]
-        s1, s2, s3, s4, tilt_x, tilt_y = self.coefficients[8:]
-        points += (p2 - 1j * p1) * ideal**2 + 2 * (p2 + 1j * p1) * r2  # tangential
-        if self.coefficients[8:].any():  # a thin prism, then a tilted sensor
+        p1, p2 = self._terms[2:4]
+        s1, s2, s3, s4, tilt_x, tilt_y = self._terms[8:]
+        if p1 or p2:  # tangential
+            points += (p2 - 1j * p1) * ideal**2 + 2 * (p2 + 1j * p1) * r2
+        if any(self._terms[8:]):  # a thin prism, then a tilted sensor
             points += (s1 + 1j * s3) * r2 + (s2 + 1j * s4) * r2**2
             x, y = points.real, points.imag
             (cx, cy), (sx, sy) = np.cos([tilt_x, tilt_y]), np.sin([tilt_x, tilt_y])

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from cmfuot_ros.base.errors import InputError
+from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.vision.camera import Camera
 
 MATRIX = np.array([[420.0, 0, 325], [0, 415, 236], [0, 0, 1]])
@@ -104,3 +105,10 @@ def test_any_lens_gives_a_true_direction_or_none(coefficients, fisheye):
     if ahead.any():
         landed = opencv_pixels(directions[ahead], model, distortion)
         assert landed == pytest.approx(PIXELS[ahead], abs=0.02)
+
+
+def test_poses_turn_to_quaternions_and_back_as_scipy_does():
+    for turn in [*Rotation.random(40, 0), *Rotation.from_rotvec(np.pi * np.eye(3))]:
+        pose = Pose.from_quaternion([0, 0, 0], turn.as_quat())
+        assert pose.rotation == pytest.approx(turn.as_matrix())
+        assert pose.quaternion == pytest.approx(Rotation.from_matrix(pose.rotation).as_quat())

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.colours import heat_colour, level_colour
@@ -22,6 +21,7 @@ _TEXT_HEIGHT = 0.08
 _SPACE_WIDTH = 0.4  # of the text's height. Given none, RViz 2 keeps that of a text 1 m high
 _THINNEST = 1e-3  # RViz warns of a shape with no thickness
 _WHITE, _GREY, _CYAN = (1.0, 1.0, 1.0), (0.75, 0.78, 0.82), (0.25, 0.85, 0.95)
+_ORIGIN = {"position": point((0, 0, 0)), "orientation": {"w": 1.0}}
 
 
 def encode_markers(frame: Frame) -> Fields:
@@ -72,7 +72,7 @@ def _source(frame: Frame, source: SoundSource) -> Iterator[Fields]:
         yield _marker("ellipsoids", _SPHERE, 2 * radii, colour, 0.35, pose=placed)
     else:
         start, end = shapes.beam(frame, source)
-        size = [*np.maximum(2 * radii[:2], _SOURCE_SIZE / 2), np.linalg.norm(end - start)]
+        size = np.append(np.maximum(2 * radii[:2], _SOURCE_SIZE / 2), np.linalg.norm(end - start))
         placed = pose(Pose(axes, (start + end) / 2))
         yield _marker("beams", _CYLINDER, size, colour, 0.35, pose=placed)
 
@@ -80,19 +80,21 @@ def _source(frame: Frame, source: SoundSource) -> Iterator[Fields]:
 def _marker(
     namespace: str,
     kind: int,
-    size: ArrayLike,
+    size: Array | float,
     rgb: Iterable[float],
     opacity: float = 1.0,
     **fields: Any,
 ) -> Fields:
-    scale = np.maximum(size, np.full(3, _THINNEST))
+    sizes = size.tolist() if isinstance(size, np.ndarray) else [size] * 3
     # RViz warns if lines are given sizes that they do not use.
     used = {_LINE_LIST: (1, 0, 0), _TEXT: (_SPACE_WIDTH, 0, 1)}.get(kind, (1, 1, 1))
     return {
         "ns": namespace,
         "type": kind,
-        "pose": _at(np.zeros(3)),
-        "scale": point(scale * used),
+        "pose": _ORIGIN,
+        "scale": {
+            k: max(float(s), _THINNEST) * u for k, s, u in zip("xyz", sizes, used, strict=True)
+        },
         "color": _colour(rgb, opacity),
         **fields,
     }
@@ -103,8 +105,9 @@ def _at(position: Array) -> Fields:
 
 
 def _points(points: Array) -> list[Fields]:
-    return [point(xyz) for xyz in points.reshape(-1, 3).tolist()]
+    return [{"x": x, "y": y, "z": z} for x, y, z in points.astype(float).reshape(-1, 3).tolist()]
 
 
 def _colour(rgb: Iterable[float], opacity: float) -> Fields:
-    return dict(zip("rgba", map(float, (*rgb, opacity)), strict=True))
+    r, g, b = rgb
+    return {"r": float(r), "g": float(g), "b": float(b), "a": float(opacity)}
