@@ -1,12 +1,13 @@
 """How fast `cmfuot replay` runs on the sample bag and on a scene with a video, and its memory on
 recordings ten times as long.
 
-python -m benchmarks.replay
+python -m benchmarks.replay [--against CHECKOUT]
 """
 
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -43,11 +44,11 @@ def film(folder: Path, seconds: int) -> None:
     scene.write_text(scene.read_text().replace("image: image.png", "video: video.mp4"))
 
 
-def measure(*arguments: str | Path) -> tuple[float, float, int, int]:
+def measure(*arguments: str | Path, checkout: Path | None = None) -> tuple[float, float, int, int]:
     """A whole process's seconds and peak MB, its windows, and those with exactly four sources."""
     command = [*_CMFUOT, "replay", *map(str, arguments), "--json"]
     start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=checkout) as process:
         counts = [len(json.loads(line)["sources"]) for line in process.stdout or ()]
         _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -56,34 +57,52 @@ def measure(*arguments: str | Path) -> tuple[float, float, int, int]:
     return time.perf_counter() - start, megabytes, len(counts), counts.count(4)
 
 
+def _words(arguments: str, folder: Path) -> list[str]:
+    """For a run in `folder`, from which the last run's bag is removed."""
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    return [word.replace("@", f"{folder}/") for word in arguments.split()]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=15, help="of the shorter recording")
-    seconds = parser.parse_args().seconds
+    parser.add_argument("--against", type=Path, help="another checkout, to compare with on the bag")
+    args = parser.parse_args()
+    seconds = args.seconds
+    if args.against and not (args.against / "cmfuot_ros").is_dir():
+        parser.error(f"{args.against} holds no cmfuot_ros")
     print("32 channels at 48 kHz and ArUco: JPEG images at 10 Hz in the bag, and H.264 at 30 Hz")
     print("in the scene. Times include the start-up.\n")
     print(
         "| Reads | Writes | Seconds | Times real time | Peak MB | Of the shorter | Four sources |"
+        + " Times as fast as the other |" * bool(args.against)
     )
-    print("|---|---|---|---|---|---|---|")
+    print("|---" * (7 + bool(args.against)) + "|")
     with TemporaryDirectory() as scratch:
+        # Without bytecode, which an installation has, every start would compile SciPy's sources.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = f"{scratch}/bytecode"
         folders = {length: Path(scratch, f"{length} s") for length in (seconds, 10 * seconds)}
         for length, folder in folders.items():
             command = [*_CMFUOT, "simulate", str(folder), "--duration", str(length)]
             subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
             film(folder / "scene", length)
-        measure(
-            folders[seconds] / "scene/scene.yaml"
-        )  # so that the kernels are compiled and cached
+        # So that the kernels are compiled and cached.
+        measure(folders[seconds] / "scene/scene.yaml")
+        for checkout in {None, args.against}:
+            measure(*_words(_RUNS[1][2], folders[seconds]), checkout=checkout)
         for reads, writes, arguments in _RUNS:
             peaks = []
             for length, folder in folders.items():
-                words = (word.replace("@", f"{folder}/") for word in arguments.split())
-                taken, peak, windows, right = measure(*words)
+                taken, peak, windows, right = measure(*_words(arguments, folder))
+                ratio = " |" * bool(args.against)
+                if args.against and reads == "Bag":
+                    other = measure(*_words(arguments, folder), checkout=args.against)[0]
+                    ratio = f" {other / taken:.2f} |"
                 peaks.append(peak)
                 print(
                     f"| {reads} | {writes} | {length} | {length / taken:.1f} | {peak:.0f} | "
-                    f"{peak / peaks[0]:.2f} | {right} of {windows} windows |",
+                    f"{peak / peaks[0]:.2f} | {right} of {windows} windows |{ratio}",
                     flush=True,
                 )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -112,13 +112,18 @@ class Deserializer:
     def __call__(self, topic: Topic, data: bytes) -> Any:
         if topic not in self._stores:
             self._stores[topic] = _candidates(topic)
-        for store in self._stores[topic]:
+        for store in self._tried(topic):
             read = store.deserialize_cdr if topic.encoding == "cdr" else store.deserialize_ros1
             try:
                 return read(data, topic.type)
             except Exception:  # the generated code fails in many ways on bytes that do not fit
                 continue
         raise InputError(f"a message is damaged, or is not a {topic.type} in a layout that we know")
+
+    def _tried(self, topic: Topic) -> Iterator[Typestore]:
+        """Ours take long to build, and are seldom needed."""
+        yield from self._stores[topic]
+        yield from (store for store in _known(topic) if store not in self._stores[topic])
 
 
 def convert(converter: Callable[..., _Result], msg: Any, *arguments: Any) -> _Result:
@@ -131,16 +136,19 @@ def convert(converter: Callable[..., _Result], msg: Any, *arguments: Any) -> _Re
         ) from None
 
 
+def _known(topic: Topic) -> list[Typestore]:
+    return [s for s in known_stores() if topic.type in s.types and topic.encoding == "cdr"]
+
+
 def _candidates(topic: Topic) -> list[Typestore]:
     if topic.encoding not in ("cdr", "ros1"):
         raise InputError(f"its messages are serialized as {topic.encoding!r:.20}, not as ROS's")
-    stores = [s for s in known_stores() if topic.type in s.types and topic.encoding == "cdr"]
     problem = "there is none"
     if topic.definition:
         try:
-            return [embedded_store(topic.type, topic.definition), *stores]
+            return [embedded_store(topic.type, topic.definition)]
         except InputError as error:
             problem = str(error)
-    if not stores:
+    if not (stores := _known(topic)):
         raise InputError(f"the bag's definition of {topic.type!r:.80} cannot be used: {problem}")
     return stores

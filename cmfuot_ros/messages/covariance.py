@@ -55,6 +55,16 @@ def upper_triangle(count: int) -> Array:
     return np.flatnonzero(np.triu(np.ones((count, count), bool)))
 
 
+@lru_cache(maxsize=4)
+def _unpacking(count: int) -> Array:
+    """(K, K): where each element lies in the upper triangle, or in its conjugate after that."""
+    rows, columns = np.triu_indices(count)
+    places = np.empty((count, count), int)
+    places[columns, rows] = len(rows) + np.arange(len(rows))
+    places[rows, columns] = np.arange(len(rows))
+    return places
+
+
 def decode_window(msg: Any) -> Window:
     count, bins = len(msg.microphones), len(msg.frequencies)
     check_limit("microphones", count)
@@ -64,13 +74,13 @@ def decode_window(msg: Any) -> Window:
     )
     if np.abs(mics).max(initial=0) > FARTHEST:
         raise InputError(f"ArrayCovariance.microphones are up to {np.abs(mics).max():.3g} m away")
-    rows, columns = np.triu_indices(count)
-    real = checked("ArrayCovariance.real", msg.real, (bins * len(rows),))
-    imag = checked("ArrayCovariance.imag", msg.imag, (bins * len(rows),))
-    upper = (real + 1j * imag).reshape(bins, len(rows))
-    matrices = np.empty((bins, count, count), complex)
-    matrices[:, columns, rows] = upper.conj()
-    matrices[:, rows, columns] = upper
+    values = count * (count + 1) // 2
+    both = np.empty((bins, 2, values), complex)  # the upper triangle, and its conjugate
+    for part, name in ((both.real, "real"), (both.imag, "imag")):
+        given = checked(f"ArrayCovariance.{name}", getattr(msg, name), (bins * values,))
+        part[:, 0] = given.reshape(bins, values)
+    np.conjugate(both[:, 0], out=both[:, 1])
+    matrices = both.reshape(bins, 2 * values).take(_unpacking(count), axis=1)
 
     channels = msg.channels if len(msg.channels) else np.arange(count)
     channels = checked("ArrayCovariance.channels", channels, (count,), int)

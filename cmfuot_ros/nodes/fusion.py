@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 from cmfuot_ros.acoustics.recording import Background
@@ -64,6 +65,8 @@ class FusionNode(BaseNode):
         inputs += range_inputs(self, self._pipeline, self._arrival)
         self.get_logger().info("Loading the kernels. Unless they were built, that takes a minute.")
         warm_up()
+        if settings.array.names:  # now, so that the first moment of two arrays does not wait for it
+            import_module("cmfuot_ros.fusion.arrays.joint")
         sighted_beams.warm_up()
         self.follow(*(one.follow for one in inputs))
         self.every(0.1, "fit", self._arrival)  # a wait also ends when nothing more comes

@@ -15,7 +15,6 @@ from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.poses import Pose
-from cmfuot_ros.fusion.arrays.joint import Member, locate_jointly
 from cmfuot_ros.fusion.frames import Frame, SoundSource
 from cmfuot_ros.fusion.localizer import Localizer, locate_window
 from cmfuot_ros.fusion.motion.courses import Movement
@@ -76,6 +75,9 @@ def solve_frame(
     if others and (locate or not settings.solver.refine):
         findings, others = [*findings, FIRST_ONLY], ()
     if others:
+        # One array is spared the half second that this takes to import.
+        from cmfuot_ros.fusion.arrays.joint import Member, locate_jointly
+
         windows = [replace(window, mics=mics), *(in_band(one, settings.band) for one in others)]
         members = [
             Member(_localizer(one.mics.tobytes(), settings), one, one.mics.mean(axis=0))
