@@ -46,7 +46,7 @@ def sound_map(frame: Frame, view: View, width: int, height: int) -> Array:
     known = np.isfinite(points).all(axis=2)
     if not known.any():
         return powers
-    owners, points = shown[known.nonzero()[0]], points[known]
+    owners, points = shown[np.nonzero(known)[0]], points[known]
     off_range = (np.linalg.norm(points - centre, axis=1) - distances[owners]) / spots[owners]
     off_source = np.linalg.norm(points - positions[owners], axis=1) / (_REACH * spots[owners])
     heard = beam_power(frame.mics, covariance, points, frame.speed_of_sound) - noise
