@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Executor, Future
 from contextlib import suppress
 from typing import Any
 
@@ -21,11 +22,13 @@ from cmfuot_ros.pipeline.history import History
 from cmfuot_ros.pipeline.listener import Listener
 from cmfuot_ros.pipeline.live import Pipeline
 from cmfuot_ros.settings import Settings
-from cmfuot_ros.vision.detections import DetectionSet
+from cmfuot_ros.vision.detections import Detection, DetectionSet
 from cmfuot_ros.vision.detectors import Detector
 
 _PICTURE_BYTES = 64 << 20
 _RECENT = 12  # decoded images: those from a window's middle to its end
+
+_Look = tuple[Array, tuple[Detection, ...]]  # an image, and what is in it
 
 
 class BagCamera:
@@ -50,6 +53,8 @@ class BagCamera:
         self._recent: deque[tuple[Any, Array]] = deque(maxlen=_RECENT)
         self._detect: Detector | None = None
         self._searched: int | None = None  # the stamp of the last image that the detector saw
+        self._foreseen: int | None = None  # and of the last that it was given ahead of time
+        self._jobs: deque[tuple[Any, Future[_Look]]] = deque()
         if (name, "detections") in inputs.topics:
             self.handlers["detections"] = lambda msg, now: self._found(decode_detections(msg), now)
         elif (name, "image") in inputs.topics:
@@ -74,6 +79,10 @@ class BagCamera:
         else:
             self.handlers["camera_info"] = self._on_size if options.fov_deg else self._on_info
 
+    @property
+    def detects(self) -> bool:
+        return self._detect is not None
+
     def picture(self, stamp: int) -> Array | None:
         """The image nearest to a window's stamp, if one was kept and can be decoded."""
         taken = stamp - round(self._settings.camera.time_offset * SECOND)
@@ -85,14 +94,31 @@ class BagCamera:
                 return convert(self._decoded, msg)
         return None
 
+    def foresee(self, msg: Any, worker: Executor) -> None:
+        """Have the detector start on an image that the handler will get later."""
+        stamp = stamp_of(msg.header.stamp)
+        if self._is_due(stamp, self._foreseen):
+            self._foreseen = stamp
+            self._jobs.append((msg, worker.submit(self._look, msg)))
+
+    def _is_due(self, stamp: int, last: int | None) -> bool:
+        """A fast camera gives more images than the windows can use."""
+        gap = min(0.45 / self._settings.window.rate, self._settings.pairing.tolerance) * SECOND
+        return last is None or not 0 <= stamp - last < gap
+
+    def _look(self, msg: Any) -> _Look:
+        assert self._detect
+        image = decode_image(msg)
+        return image, self._detect(image)
+
     def _decoded(self, msg: Any) -> Array:
         """The detector and each output want the same image, a few images apart."""
-        if self._pictures is None:
-            return decode_image(msg)
         for known, image in self._recent:
             if known is msg:
                 return image
-        image = decode_image(msg)
+        return self._kept(msg, decode_image(msg))
+
+    def _kept(self, msg: Any, image: Array) -> Array:
         self._recent.append((msg, image))
         while len(self._recent) > max(_PICTURE_BYTES // 2 // image.nbytes, 1):
             self._recent.popleft()
@@ -112,18 +138,18 @@ class BagCamera:
             self._feed.image_size = msg.width, msg.height
 
     def _on_image(self, msg: Any, now: int) -> None:
-        stamp, settings = stamp_of(msg.header.stamp), self._settings
-        # A fast camera gives more images than the windows can use.
-        gap = min(0.45 / settings.window.rate, settings.pairing.tolerance) * SECOND
-        if self._searched is not None and 0 <= stamp - self._searched < gap:
+        stamp = stamp_of(msg.header.stamp)
+        job = self._jobs.popleft()[1] if self._jobs and self._jobs[0][0] is msg else None
+        if not self._is_due(stamp, self._searched):
             return
         self._searched = stamp
         if self._pictures is not None:
             self._pictures.add(stamp, msg, _PICTURE_BYTES // max(len(msg.data), 1))
         if self._detect:
-            image = self._decoded(msg)
+            image, detections = job.result() if job else self._look(msg)
             self._feed.image_size = image.shape[1], image.shape[0]
-            detections = self._detect(image)
+            if self._pictures is not None:
+                self._kept(msg, image)
             self._found(DetectionSet(stamp, frame_name(msg.header.frame_id), detections), now)
 
     def _found(self, detections: DetectionSet, now: int) -> None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ from cmfuot_ros.bags.definitions import Deserializer, convert
 from cmfuot_ros.bags.inputs import choose_inputs, input_name
 from cmfuot_ros.bags.ledger import Ledger
 from cmfuot_ros.bags.reader import Bag
+from cmfuot_ros.bags.storage.container import Record
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.base.errors import InputError
 from cmfuot_ros.base.findings import Finding
@@ -36,6 +39,7 @@ from cmfuot_ros.vision.detectors import make_detector
 from cmfuot_ros.vision.objects import OBJECTS
 
 _LATCHED = 10 * SECOND  # a recorder finds the publishers of static transforms within this time
+_AHEAD, _AHEAD_BYTES = SECOND // 4, 32 << 20  # a few images, however large they are
 
 _HOPELESS = 200  # blocks of audio that are all refused, after which the rest is not worth reading
 
@@ -106,17 +110,42 @@ class BagReplay(Replay):
         for camera in self._cameras.values():
             camera.output = self._listeners
         now = 0
-        for topic, time, data in self._bag.read(self._routes):
+        for (topic, time, data), msg in self._foreseen():
             if self._elapsed(time) > duration:
                 break
             now = max(now, time)  # a file without an index can be a little out of order
             for name, handle in self._routes[topic.name]:
                 with self._guard(name, now):
-                    convert(handle, self._deserialize(topic, data), now)
+                    convert(handle, self._deserialize(topic, data) if msg is None else msg, now)
             if self._offered >= _HOPELESS and not self._taken:
                 break
             yield now
         self._ledger.note(self._bag.findings)
+
+    def _foreseen(self) -> Iterator[tuple[Record, Any]]:
+        """Each record, with its message if that is an image for a detector.
+
+        They are read a little ahead, so that the detector runs on another core, beside the solver.
+        """
+        lookers: dict[str, list[BagCamera]] = {}
+        for name, camera in self._cameras.items():
+            if camera.detects:
+                lookers.setdefault(self._inputs.topics[name, "image"], []).append(camera)
+        queue: deque[tuple[Record, Any]] = deque()
+        size, most = 0, _AHEAD_BYTES if lookers else 0
+        with ThreadPoolExecutor(1) as worker:
+            for record in self._bag.read(self._routes):
+                (topic, time, data), msg = record, None
+                with suppress(InputError):  # it is reported in its turn
+                    for camera in lookers.get(topic.name, ()):
+                        msg = self._deserialize(topic, data) if msg is None else msg
+                        convert(camera.foresee, msg, worker)
+                queue.append((record, msg))
+                size += len(data)
+                while queue and (size > most or abs(time - queue[0][0][1]) > _AHEAD):
+                    size -= len(queue[0][0][2])
+                    yield queue.popleft()
+            yield from queue
 
     def _picture(self, camera: str, stamp: int) -> Array | None:
         return self._cameras[camera].picture(stamp) if camera in self._cameras else None

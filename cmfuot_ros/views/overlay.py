@@ -27,8 +27,9 @@ def draw_overlay(frame: Frame, view: View, image: Array) -> Array:
     """A painted copy of a BGR `image` from `view`'s camera, which may have been resized."""
     height, width = image.shape[:2]
     powers = sound_map(frame, view, _MAP_WIDTH, max(1, min(_MAP_WIDTH * height // width, 1000)))
-    shares = 1 + 10 * np.log10(np.maximum(powers, 1e-6)) / SHOWN_DB
-    canvas = _painted(image, (255 * shares.clip(0, 1)).astype(np.uint8))
+    steps, shown = np.zeros(powers.shape, np.uint8), powers > 10 ** (-SHOWN_DB / 10)
+    steps[shown] = 255 * (1 + 10 * np.log10(powers[shown]) / SHOWN_DB).clip(0, 1)
+    canvas = _painted(image, steps)
 
     zoom = np.array([width, height]) / view.camera.size
     unit = max(width / 960, 0.6)

@@ -13,7 +13,7 @@ from cmfuot_ros.base.findings import Finding
 from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.base.stamps import SECOND
 from cmfuot_ros.messages.camera import decode_camera
-from cmfuot_ros.messages.images import decode_image
+from cmfuot_ros.messages.images import COMPRESSED_IMAGE_TYPE, decode_image, encode_compressed
 from cmfuot_ros.settings import DetectorSettings
 from cmfuot_ros.simulation.standard import MICS, SOURCES
 from cmfuot_ros.vision.detectors import make_detector
@@ -91,3 +91,19 @@ def test_a_fault_is_announced_once_however_long_it_lasts(count):
     fault, healthy = ledger.findings()
     assert (len(announced), healthy.message) == (1, "covered")
     assert ("at 0.0 s" if count == 1 else "from 0.0 to 999.0 s") in fault.message
+
+
+def test_the_detector_s_thread_skips_spare_images_and_names_a_damaged_one(studio, tmp_path):
+    stamps = [START + index * SECOND // 30 for index in range(24)]
+    images = [encode_compressed(np.zeros((480, 640, 3), np.uint8), at, "camera") for at in stamps]
+    images[4]["data"] = np.zeros(50, np.uint8)
+    shown = [
+        ("/image/compressed", COMPRESSED_IMAGE_TYPE, *x) for x in zip(stamps, images, strict=True)
+    ]
+    pixels = {"detector.backend": "pixels", "detector.pixels": [100, 100], "window.rate": 10}
+    lens = [one for one in sightings() if "camera_info" in one[0]]
+    messages = mounts() + lens + shown + audio(SOUND)
+    run = studio.replay(messages, pixels, "--output", tmp_path / "out", mics=FEW)
+    assert run.frames and "cannot be decoded" in run.err
+    written = [time for _, time, _ in Bag(tmp_path / "out").read(["/cmfuot/detections"])]
+    assert written == [stamp for stamp in stamps[::2] if stamp != stamps[4]]
