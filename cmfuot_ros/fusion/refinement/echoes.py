@@ -8,12 +8,11 @@ between the values of sources and of echoes in simulated rooms.
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
-from cmfuot_ros.fusion.refinement.fit import SPILL, Fit
+from cmfuot_ros.fusion.refinement.fit import Fit
 from cmfuot_ros.fusion.refinement.sounds import SAME, phase_gaps
 
 REVERBERANT = 0.2  # the fit's roughness, below which there are no echoes to speak of
-# Squared coherences. A sound that is alone on a detected object gets the benefit of the doubt.
-_COHERENT, _COHERENT_ON_OBJECT = 0.12, 0.16
+_COHERENT = 0.12  # the squared coherence with a louder sound, from which one is its echo
 _BLENDED = 0.3  # two sounds that overlap and cohere this much are one
 _AS_LOUD = 0.6  # with this share of the other's power, it may be a second loudspeaker
 _PLUMB = np.radians(6)  # twice the error of a weak sound's azimuth
@@ -23,30 +22,24 @@ _FAINT, _PLAIN, _CLEAR = 0.17, 2.0, 5.0
 
 
 def echoes(fit: Fit) -> Array:
-    """(S,) whether each sound is taken for an echo, or for a trace of what the model misses."""
+    """(S,) whether each sound is taken for an echo."""
     if fit.roughness < REVERBERANT or len(fit) < 2:
         return np.zeros(len(fit), bool)
     shares, margins, rays = fit.shares, fit.margins, fit.rays.tolist()
-    coherences, prominences = _relations(fit)
+    coherences = _coherences(fit)
     blends = np.minimum(coherences, fit.overlaps) > _BLENDED
     plain = np.clip(_FAINT * margins.max(), _PLAIN, _CLEAR)
     real: list[int] = []
-    # The wall behind the array puts an echo in line with its source, where it borrows power.
-    weights = shares * np.sqrt(margins)
-    borrowed = (fit.overlaps * (weights[:, None] < weights)).max(axis=1)
-    for source in np.argsort(-weights * (1 - borrowed) ** 2).tolist():
+    for source in np.argsort(-shares * np.sqrt(margins)).tolist():
         clear = margins[source] > _CLEAR
         louder = [other for other in real if shares[source] < _AS_LOUD * shares[other]]
-        if rays[source] not in (-1, *(rays[other] for other in real)):
-            limit = _COHERENT_ON_OBJECT if margins[source] > _PLAIN else _COHERENT
-            echo = not clear and (coherences[source, louder] > limit).any()
-            trace = prominences[source] < 0.3 * SPILL
+        if rays[source] not in (-1, *(rays[other] for other in real)):  # alone on an object
+            echo = not clear and (coherences[source, louder] > _COHERENT).any()
         else:
             others = louder if clear else shares > shares[source]
             echo = (coherences[source, others] > _COHERENT).any()
             echo |= bool(real) and margins[source] < plain
-            trace = prominences[source] < SPILL
-        if not trace and (fit.counted[source] or not (echo or blends[source, real].any())):
+        if fit.counted[source] or not (echo or blends[source, real].any()):
             real.append(source)
     return ~np.isin(np.arange(len(fit)), real)
 
@@ -62,8 +55,8 @@ def over_or_under(mics: Array, x: Array, evidence: Array, wavenumbers: Array | f
     return (in_line & (evidence[:, None] < most * evidence)).any(axis=1)
 
 
-def _relations(fit: Fit) -> tuple[Array, Array]:
-    """Where each sounds: its coherence (S, S) beyond chance, and its power (S,) over the most."""
+def _coherences(fit: Fit) -> Array:
+    """(S, S) each sound's squared coherence with the others where it sounds, beyond chance."""
     levels, signals = fit.levels[:, :-2], fit.separated[0]
     weights = levels / (levels.sum(axis=0) + 1e-300)
     powers = signals.diagonal(0, 1, 2).real
@@ -72,5 +65,4 @@ def _relations(fit: Fit) -> tuple[Array, Array]:
     louder = np.minimum(4 * levels[:, None] / (levels[:, :, None] + 1e-300), 1)
     shared = louder * np.abs(signals) ** 2
     coherences = np.einsum("fs,fst,ft->st", weights / powers, shared, 1 / powers)
-    prominences = (weights * levels / (levels.max(axis=1, keepdims=True) + 1e-300)).sum(axis=0)
-    return coherences - 1 / fit.bins.snapshots, prominences
+    return coherences - 1 / fit.bins.snapshots

@@ -4,7 +4,7 @@ import numpy as np
 
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.criteria.covariance_fit import Entries, Residual
-from cmfuot_ros.fusion.refinement.fit import SPILL, SPILL_ON_OBJECT, Fit, needed
+from cmfuot_ros.fusion.refinement.fit import MOSTLY, SPILL, SPILL_ON_OBJECT, Fit, needed
 from cmfuot_ros.fusion.results import Plan
 from cmfuot_ros.fusion.space.beams import beam_powers, unit_steering
 from cmfuot_ros.fusion.space.sightlines import Cells, Sightlines
@@ -28,7 +28,7 @@ def propose(fit: Fit, cells: Cells, lines: Sightlines, threshold: float) -> Entr
         near = np.flatnonzero((np.maximum(term.pulls, 0) ** 2).sum(axis=0) > term.floor)
         if not len(near):
             return None
-        if fit.shares.sum() > 0.5:  # else the spill is lost in the noise
+        if fit.shares.sum() > MOSTLY:
             term.pulls[:, near] -= _spill(fit, cells.points[near], cells.columns[near])
     plan = plan_round(term, cells, lines.weights)
     if plan is None:

@@ -4,13 +4,18 @@ import numpy as np
 
 from cmfuot_ros.fusion.criteria.covariance_fit import Entries
 from cmfuot_ros.fusion.refinement.echoes import REVERBERANT, echoes
-from cmfuot_ros.fusion.refinement.fit import SPILL, Fit, fitted, needed, pruned
+from cmfuot_ros.fusion.refinement.fit import MOSTLY, SPILL, Fit, fitted, needed, pruned
 from cmfuot_ros.fusion.refinement.proposals import grouped, propose
 from cmfuot_ros.fusion.space.search_space import SearchSpace
 from cmfuot_ros.fusion.space.sightlines import Cells
 
 _ROUNDS = 8
 _ONE_SOUND, _FEW_SOUNDS = 0.35, 0.1  # the excess misfit that they make if they are left out
+_NARROW = 0.25  # of a sound's power in one bin; it then fills too few to average side lobes out
+_SETTLED = 0.1  # of a source's evidence; a round that gains less has only stirred the fit
+_FAVOUR = (
+    3  # an object's first sound may rank this many times lower than others, and still be tried
+)
 _MOST_BEAMS = 200_000  # directions around the array times bins
 _TRACE = 0.02  # the roughness that the snapshots' scatter alone seldom exceeds
 _APART = 0.2  # of the depth of focus; sources that lie further apart are found one by one
@@ -50,13 +55,13 @@ def _of_silent_objects(fit: Fit, space: SearchSpace) -> Cells:
 
 def _may_come_from_outside(fit: Fit) -> bool:
     """A sound outside the volume hides those inside, and its side lobes pass for unseen ones."""
-    if fit.roughness < 0.1:
+    if fit.roughness < REVERBERANT / 2:
         return False
-    if fit.excess > (_ONE_SOUND if fit.shares.sum() > 0.5 else _FEW_SOUNDS):
+    if fit.excess > (_ONE_SOUND if fit.shares.sum() > MOSTLY else _FEW_SOUNDS):
         return True
     # Side lobes move with the frequency, so only those of a narrow band add up.
     powers = fit.levels[:, :-2]
-    narrow = powers.max(axis=0, initial=0) > 0.25 * powers.sum(axis=0)
+    narrow = powers.max(axis=0, initial=0) > _NARROW * powers.sum(axis=0)
     return bool((narrow & ~fit.leads & ~echoes(fit)).any())
 
 
@@ -65,7 +70,7 @@ def _is_better(trial: Fit, fit: Fit) -> bool:
     if trial is fit:
         return False
     if len(trial) <= len(fit):
-        return bool(fit.trust @ (fit.costs - trial.costs) > 0.1 * needed(len(fit.costs), True))
+        return bool(fit.trust @ (fit.costs - trial.costs) > _SETTLED * needed(len(fit.costs), True))
     return (~echoes(trial)).sum() > (~echoes(fit)).sum() or trial.excess < 0.5 * fit.excess
 
 
@@ -77,7 +82,7 @@ def grown(fit: Fit, entries: Entries, threshold: float, most: int) -> Fit:
     if len(groups) > room:  # echoes must not crowd out an object that has no source yet
         firsts = {entries.columns[group[0]]: group for group in reversed(groups)}
         free = [group for ray, group in firsts.items() if ray not in (-1, *fit.rays)]
-        rank = {group[0]: place / (3 if group in free else 1) for place, group in enumerate(groups)}
+        rank = {group[0]: place / _FAVOUR ** (group in free) for place, group in enumerate(groups)}
         groups = sorted(groups, key=lambda group: rank[group[0]])[:room]
     return pruned(added(fit, entries, groups), threshold)
 
