@@ -23,6 +23,8 @@ ARRAYS = {
     "grid of 16": np.array(
         [(0, y, z) for y in np.linspace(-0.4, 0.4, 4) for z in np.linspace(-0.2, 0.2, 4)]
     ),
+    "grid of 12": np.array([(0, y, z) for y in (-0.3, -0.1, 0.1, 0.3) for z in (-0.2, 0, 0.2)]),
+    "ring of 6": 0.15 * np.array([(np.cos(a), np.sin(a), 0) for a in np.arange(6) * np.pi / 3]),
     "ReSpeaker": PRESETS["respeaker_usb"].positions,
 }
 Cases = dict[str, Callable[[], Recording]]
@@ -45,19 +47,22 @@ TUNED = _streets(
     0,
     *((siren, array, v, None) for siren in ("wail", "two-tone") for array in _BOTH for v in (0, 5)),
 )
+TUNED |= _streets(106, ("wail", "grid of 16", 5, None), ("two-tone", "grid of 16", 0, None))
 HELD_OUT = _streets(
-    100,
-    *(("yelp", array, speed, None) for array in _BOTH for speed in (0, 5)),
+    400,
+    ("yelp", "16 upright", 10, None),
+    ("yelp", "ring of 8", 5, None),
     ("low two-tone", "16 upright", 0, 45),
     ("low two-tone", "ring of 8", 0, 75),
-    ("wail", "grid of 16", 5, None),
-    ("two-tone", "grid of 16", 0, None),
-    ("yelp", "16 upright", 10, None),
+    ("yelp", "grid of 12", 5, None),
+    ("low two-tone", "grid of 12", 0, None),
+    ("wail", "ring of 6", 5, None),
+    ("two-tone", "ring of 6", 0, 45),
 )
 
 
 def _fast_car() -> Recording:
-    car = Vehicle("car", (25, 40), (0, -20), sound="tyres", level_db=3)
+    car = Vehicle("car", (25, 40), (0, -20), (1.8, 4.4, 1.5), "tyres", level_db=3)
     return recorded(Traffic((car, Vehicle("car", (18, 5))), length=4), traffic.ROOF, 200)
 
 

@@ -9,6 +9,7 @@ from cmfuot_ros.acoustics.windows import MOST_SAMPLED
 from cmfuot_ros.base.arrays import Array
 
 _MOST_VALUES = 32 * MOST_SAMPLED  # cells times microphones: a large array needs fewer cells
+_EACH = 64  # cells for each microphone, so that a small board's messages stay under its audio
 # Tiles are brief, so that a siren's sweep leaves some to other sounds.
 _SPANS = 32
 _AROUND = 17  # bins; a tone that lasts through the window stands over the median of so many
@@ -21,7 +22,7 @@ def sampled_cells(powers: Array, floors: Array, free: Array, mics: int) -> tuple
     """
     floors = median_filter(floors, _AROUND, mode="mirror") + 1e-8 * powers.max() + 1e-300
     rises = np.where(free, powers / floors, 0)
-    most = min(MOST_SAMPLED, max(_MOST_VALUES // mics, 2 * _SPANS))
+    most = min(MOST_SAMPLED, _EACH * mics, max(_MOST_VALUES // mics, 2 * _SPANS))
     spans = min(len(powers), max(_SPANS * most // MOST_SAMPLED, _SPANS // 2))
     tiles = _tiles(*powers.shape, spans, min(len(floors), most // spans))
     best = np.sort(tiles[np.arange(len(tiles)), rises.take(tiles).argmax(axis=1)])

@@ -40,6 +40,7 @@ class Tracker:
         self, outlook: Outlook, views: Sequence[View], settings: Settings, rays: Rays
     ) -> tuple[Rays, Movement]:
         """Before a window is solved: its rays as they are at the stamp, and all that moves."""
+        before = self._last[1] if self._last else None
         seen = self._seen = self._advance(outlook, views, rays, settings)
         back = outlook.search_pose.rotation.T
         turns = [body.turn() for body in seen]
@@ -54,6 +55,7 @@ class Tracker:
         expected = [
             Expected(
                 track.course(outlook.stamp, centre, reach).turned(back),
+                track.stamp != before,
                 track.resting,
                 np.array([track.odds(body) for body in seen]),
                 owners.index(track.id) if track.id in owners else None,

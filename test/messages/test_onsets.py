@@ -26,7 +26,7 @@ def message(window, **changes):
 
 def test_the_sampled_cells_cover_the_window_and_come_back(window):
     sent = window.onsets.sampled
-    assert MOST_SAMPLED / 2 <= len(sent.times) <= MOST_SAMPLED
+    assert 200 < len(sent.times) <= 256
     assert np.histogram(sent.times, 10, (-0.25, 0.25))[0].min() > len(sent.times) / 20
     back = decode_onsets(message(window)).joined(replace(window, onsets=None)).onsets
     assert len(back.times) == len(window.onsets.times)

@@ -23,7 +23,8 @@ class Blend(NamedTuple):
 def blend(cells: TimedCells, one: Beam, other: Beam) -> Blend:
     count = min(len(cells.aperture.mics), MOST_COUNTED)
     beams = (one.outputs, other.outputs), (one.steering, other.steering), (one.paths, other.paths)
-    return Blend(*_blend(*cells.arrays, *beams, count, count * _RATIOS))
+    likelihoods, *rest = _blend(*cells.arrays, *beams, count, count * _RATIOS)
+    return Blend(likelihoods * ~cells.aliased(one, other), *rest)
 
 
 @kernel

@@ -68,6 +68,7 @@ class Expected(NamedTuple):
     """What a track says of the coming window."""
 
     course: Course
+    paused: bool  # whether it was not heard in the last window
     resting: bool  # whether it has been heard for a while, and has not moved
     odds: Array  # (N,) what its past says for each ray being its own; 1 is nothing
     ray: int | None  # of the box that holds its id, if that is in view

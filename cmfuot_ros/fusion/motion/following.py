@@ -17,7 +17,7 @@ from cmfuot_ros.fusion.motion.courses import Course, Movement
 from cmfuot_ros.fusion.motion.movers import Movers, Slices
 from cmfuot_ros.fusion.motion.present import is_street, pointing, ray_odds, sound_at_stamp
 from cmfuot_ros.fusion.motion.rooms import followed, guided
-from cmfuot_ros.fusion.motion.search import search, verdicts
+from cmfuot_ros.fusion.motion.search import evidence_of, search, verdicts
 from cmfuot_ros.fusion.motion.timed_cells import SLICES, TimedCells
 from cmfuot_ros.fusion.refinement.sounds import SAME, Sound, paths, phase_gaps
 from cmfuot_ros.fusion.reporting import Found
@@ -69,6 +69,7 @@ def _among_echoes(
     seen = {one.course.track for one in movement.expected if one.ray is not None}
     movers, heads, rest = followed(cells, real, expected, seen, ear.threshold)
     sounds, odds, any_moves = [], np.ones((len(heads) + len(rest), len(lines))), False
+    clearest = evidence_of(movers).argmax() if heads else None
     for index, (slices, head) in enumerate(zip(movers.slices, heads, strict=True)):
         course = _judged(slices.course(), slices, ear, movement)
         if head and not (turns or course.moving or slices.mover.prior.moving):
@@ -77,7 +78,9 @@ def _among_echoes(
         odds[index], any_moves = _odds(course, ear, movement), True
         margin = head.margin if head else 1.0
         sound = sound_at_stamp(slices, course, margin, odds[index], ear, movement)
-        sounds.append(replace(sound, needs_object=head is None or head.needs_object))
+        # The pieces of a smear take each other for echoes, but the clearest mover is none.
+        sure = head is not None and (not head.needs_object or course.moving and index == clearest)
+        sounds.append(replace(sound, needs_object=not sure))
     if not any_moves:
         return heard, None
     faint = np.tile(_TRACE * bin_powers(covariance), (len(rest), 1))
@@ -92,8 +95,7 @@ def _in_the_open(
     """With no echo but the ground's, the cells alone tell what is real."""
     lines, aperture = ear.space.lines, ear.space.aperture
     points = ear.space.with_surroundings(ear.space.wavenumber, _AROUND).cells.points
-    expected = [one.course for one in movement.expected]
-    movers = search(cells, expected, points, ear.threshold, ear.wanted + 1)
+    movers = search(cells, movement.expected, points, ear.threshold, ear.wanted + 1)
     if not movers.each:
         return Heard([], [], loud=(~cells.sampled).sum() > _LOUD), []
     sounds, odds = [], []
@@ -101,6 +103,12 @@ def _in_the_open(
         course = _judged(course, slices, ear, movement)
         odds.append(_odds(course, ear, movement))
         sounds.append(sound_at_stamp(slices, course, margin, odds[-1], ear, movement))
+    # What is weaker than another and points out of the volume is most likely its image or lobe.
+    clearest = max(sound.margin for sound in sounds)
+    sounds = [
+        replace(one, needs_object=one.margin < clearest and _points_outside(one, aperture))
+        for one in sounds
+    ]
     placed = place(sounds, lines, aperture, np.array(odds))
     received = _spectra(movers, covariance)
     places = np.array([one.position for one in placed])
@@ -108,6 +116,15 @@ def _in_the_open(
     rays, cost = np.array([one.ray for one in placed]), -float(np.log(movers.totals).sum())
     plan = Plan(aperture.snapped(places) + aperture.centre, rays, masses, cost, 0.0, 0.0)
     return Heard(sounds, [plan]), list(map(Found, sounds, placed, received))
+
+
+def _points_outside(sound: Sound, aperture: Aperture) -> bool:
+    """Unless its mirror image, which a flat array hears alike, points inside."""
+    normal = aperture.axes[0] * (aperture.dimensions == 2)
+    chords = (
+        aperture.chord(np.zeros(3), x) for x in (sound.x, sound.x - 2 * (sound.x @ normal) * normal)
+    )
+    return not aperture.is_line and all(near > far for near, far in chords)
 
 
 def warm_up_motion(aperture: Aperture) -> None:
@@ -132,8 +149,8 @@ def _all_rest(sounds: list[Sound], aperture: Aperture, movement: Movement) -> bo
     return all(
         phase_gaps(aperture.mics, one.x[None], resting, one.wavenumber).min(initial=np.inf)
         < SAME / 2
-        for one in sorted(sounds, key=lambda one: -one.margin)[:_CLEAREST]
-        if not one.needs_object
+        for rank, one in enumerate(sorted(sounds, key=lambda one: -one.margin)[:_CLEAREST])
+        if not (rank and one.needs_object)
     )
 
 

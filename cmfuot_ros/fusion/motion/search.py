@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
-from cmfuot_ros.fusion.motion.courses import Course, unknown_course
+from cmfuot_ros.fusion.motion.courses import Course, Expected, unknown_course
 from cmfuot_ros.fusion.motion.movers import Mover, Movers, Slices
 from cmfuot_ros.fusion.motion.timed_cells import SLICES, TimedCells
 from cmfuot_ros.fusion.refinement.sounds import SAME, phase_gaps
@@ -32,14 +32,21 @@ _ROAD = np.radians(2.5)  # in azimuth, between a source and its reflection in th
 
 
 def search(
-    cells: TimedCells, expected: Sequence[Course], points: Array, threshold: float, most: int
+    cells: TimedCells, expected: Sequence[Expected], points: Array, threshold: float, most: int
 ) -> Movers:
     """Up to `most` movers: those that are `expected`, and new ones from among `points`."""
-    movers = Movers(cells, tuple(Mover.on(cells, course) for course in expected[:most]))
+    fresh = [one.course for one in expected if not one.paused][:most]
+    movers = Movers(cells, tuple(Mover.on(cells, course) for course in fresh))
     # One that has fallen silent must go before it can wander off to another's sound.
     while movers.each and (evidence := evidence_of(movers)).min() < _SILENT:
         movers = movers.without(int(evidence.argmin()))
     movers = _pruned(movers.refined(_STEPS), threshold)
+    # Those that have paused come second, so that they take no sound from one that has gone on.
+    for earlier in [one.course for one in expected if one.paused][: most - len(movers.each)]:
+        trial = Movers(cells, (*movers.each, Mover.on(cells, replace(earlier, standing=0))))
+        if evidence_of(trial)[-1] > _SILENT:
+            trial = _pruned(trial.refined(_STEPS), threshold)
+            movers = trial if len(trial.each) > len(movers.each) else movers
     for _ in range(min(_BIRTHS, most - len(movers.each))):
         course = _proposed(movers, points)
         if course is None:
@@ -111,6 +118,10 @@ def _margins(movers: Movers, threshold: float) -> tuple[Array, Array]:
     outranked = np.where(trusted[:, None] == trusted, evidence[:, None] < evidence, trusted)
     beside = (_SPILL * np.exp(-(gaps**2)) * outranked * evidence).max(axis=1)
     doubled = ((gaps < _TWINS) | plumb & ~trusted[:, None]) & outranked
+    for lesser, better in zip(*np.nonzero(outranked), strict=True):
+        aliased = movers.cells.aliased(movers.each[lesser].beam, movers.each[better].beam)
+        rest = movers.losses[lesser, ~aliased].clip(max=_CLEAREST).sum()
+        evidence[lesser] = min(evidence[lesser], max(rest, 0))
     own, needed = evidence * ~doubled.any(axis=1), threshold * NEEDED
     # In a blend, anything helps to explain a source's flaws. So a new one must sound alone.
     alone = np.minimum(own, evidence_alone(movers))

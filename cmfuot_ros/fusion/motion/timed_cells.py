@@ -26,6 +26,7 @@ _MOST_ONSETS = 384  # more add time and no accuracy
 # one would take the mismatch of real microphones for another source.
 _RATIOS = np.array([0.3, 1.0, 4.0])
 MOST_COUNTED = 32  # microphones; their errors are alike, so more count for no more
+_WRAPPED, _ALIKE = 2.0, 0.08  # a spread of phases (rad) beyond any main lobe; a squared overlap
 _LEVELS = 1024  # of the table of a cell's log-likelihood
 _MOST_WHITENED = 24  # microphones
 _LEAST_WHITE = 0.1  # of the diffuse field, for the microphones' mismatch
@@ -143,6 +144,16 @@ class TimedCells:
                 squares /= np.einsum("ikw,ikw->w", u, self._inverses[number] @ u)
             matches[rows] = squares
         return matches
+
+    def aliased(self, one: Beam, other: Beam) -> Array:
+        """(N,) whether two courses sound alike only since their phases differ by whole turns.
+
+        A regular array has such grating lobes, wherever its spacing is over half a wavelength.
+        """
+        middle = len(one.paths) // 2
+        wraps = self.wavenumbers * (one.paths[middle, 0] - other.paths[middle, 0]).std() > _WRAPPED
+        overlaps = np.einsum("nk,nk->n", one.steering[0].conj(), other.steering[1])
+        return wraps & (np.abs(overlaps) ** 2 > _ALIKE + 1 / len(self.aperture.mics))
 
     def at_stamp(self, point: Array, time: float) -> Array:
         """Where a point that is fixed to the array lies at this time."""

@@ -45,6 +45,9 @@ def test_a_blends_pulls_point_up_its_likelihood(cells):
         def both(state, order=order):
             return blend(cells, *(cells.beam(FRAME, state), other)[::order])
 
-        found = differences(lambda state: np.log(both(state).likelihoods))
+        found = differences(lambda state: np.log(both(state).likelihoods + 1e-300))
+        kept = (both(STATE).likelihoods > 0) & (np.abs(found) < 1e3).all(axis=1)  # no aliases
         # Only the likelier of the two gains gives the pull.
-        assert np.corrcoef(both(STATE).pulls[side, :, :2].ravel(), found.ravel())[0, 1] > 0.97
+        assert (
+            np.corrcoef(both(STATE).pulls[side, kept, :2].ravel(), found[kept].ravel())[0, 1] > 0.97
+        )
