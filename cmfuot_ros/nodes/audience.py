@@ -37,7 +37,9 @@ class Audience:
         self._findings: dict[str, list[Finding]] = {}
         listener.subscribe("sources", OUTPUTS["sources"][0], self._on_sources)
         listener.subscribe("covariance", COVARIANCE_TYPE, self._keep("covariance"))
-        listener.subscribe("detections", DETECTION_TYPES[0], self._detections.append)
+        listener.subscribe(
+            "detections", DETECTION_TYPES[0], lambda one: self._detections.append(one)
+        )
         listener.subscribe(DIAGNOSTICS_TOPIC, DIAGNOSTICS_TYPE, self._on_diagnostics)
 
     def summary(self) -> str:
