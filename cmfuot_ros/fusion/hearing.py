@@ -25,7 +25,7 @@ from cmfuot_ros.fusion.space.search_space import SearchSpace
 _SPARE = 4  # sounds fitted beyond those wanted, since echoes and outside noise are not reported
 _IN_LULLS = 3.0  # times the evidence: a lull still rings with the last sound, which is not steady
 _SHARE = 0.1  # of the lulls' power; with less, a sound is the last echo of a sudden one
-_BLEND = 2 * SAME  # the ripples of two steady sounds seem to come from between them
+_RIPPLE = 4.0  # the rise that a steady sound's own ripples reach in one cell of 100,000
 _LOUD = MOST_ONSETS // 2  # onsets; noise makes a few dozen
 
 
@@ -60,6 +60,7 @@ class Ear(NamedTuple):
             steady = strict._steady(lulls.covariance, lulls=True)
         else:
             steady = self._steady(covariance, lulls=False)
+            onsets = onsets and onsets.only(onsets.rises > _RIPPLE)
         if onsets is None or not len(onsets.times):
             return steady
 
@@ -68,13 +69,6 @@ class Ear(NamedTuple):
         power, most = float(bin_powers(covariance).sum()), self.wanted + _SPARE
         sudden, plans = sudden_sounds(events, self.space, power, self.threshold, most)
         loud = len(onsets.times) > _LOUD
-        if not lulls:  # then onsets are mostly a steady sound's ripples, which place it far worse
-            known = np.reshape([sound.x for sound in steady.sounds if not sound.echo], (-1, 3))
-            sudden = [
-                sound
-                for sound in sudden
-                if (phase_gaps(mics, sound.x[None], known, sound.wavenumber) > _BLEND).all()
-            ]
         if not sudden:
             return steady._replace(loud=loud)
         others = self._besides(steady.sounds, sudden)

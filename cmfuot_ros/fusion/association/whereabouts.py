@@ -9,6 +9,8 @@ from cmfuot_ros.fusion.association.ranging import OBSERVED, array_range_error
 from cmfuot_ros.fusion.refinement.sounds import PHASE_ERROR, Sound, path_slopes, paths
 from cmfuot_ros.fusion.space.aperture import Aperture
 
+_FEW = 5  # microphones; a position can take up all the errors of so few
+_HIDDEN = 5.0  # times the error that a fit shows
 _FITS = 12.0  # χ², which three degrees of freedom exceed once in 140 times
 
 
@@ -58,5 +60,7 @@ def _drifts(sound: Sound, aperture: Aperture, heard: Array) -> Array:
     """The errors that the paths share, as orthogonal rows."""
     # With no range to speak of, the wavefront's curvature is what real microphones would feign.
     feigned = PHASE_ERROR / sound.wavenumber * (array_range_error(sound, aperture) > OBSERVED)
+    if len(heard) > _FEW:  # the errors that feign it would show as a misfit too
+        feigned = min(feigned, _HIDDEN * sound.sigma)
     slopes = path_slopes(aperture.mics, sound.x)
     return shared_errors(slopes, sound.x.copy(), sound.blur.copy(), feigned, sound.stretch * heard)

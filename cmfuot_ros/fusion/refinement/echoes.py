@@ -8,7 +8,7 @@ between the values of sources and of echoes in simulated rooms.
 import numpy as np
 
 from cmfuot_ros.base.arrays import Array
-from cmfuot_ros.fusion.refinement.fit import Fit
+from cmfuot_ros.fusion.refinement.fit import SPILL, SPILL_ON_OBJECT, Fit
 from cmfuot_ros.fusion.refinement.sounds import SAME, phase_gaps
 
 REVERBERANT = 0.2  # the fit's roughness, below which there are no echoes to speak of
@@ -22,11 +22,11 @@ _FAINT, _PLAIN, _CLEAR = 0.17, 2.0, 5.0
 
 
 def echoes(fit: Fit) -> Array:
-    """(S,) whether each sound is taken for an echo."""
+    """(S,) whether each sound is taken for an echo, or for a trace of what the model misses."""
     if fit.roughness < REVERBERANT or len(fit) < 2:
         return np.zeros(len(fit), bool)
     shares, margins, rays = fit.shares, fit.margins, fit.rays.tolist()
-    coherences = _coherences(fit)
+    coherences, prominences = _relations(fit)
     blends = np.minimum(coherences, fit.overlaps) > _BLENDED
     plain = np.clip(_FAINT * margins.max(), _PLAIN, _CLEAR)
     real: list[int] = []
@@ -35,11 +35,13 @@ def echoes(fit: Fit) -> Array:
         louder = [other for other in real if shares[source] < _AS_LOUD * shares[other]]
         if rays[source] not in (-1, *(rays[other] for other in real)):  # alone on an object
             echo = not clear and (coherences[source, louder] > _COHERENT).any()
+            trace = prominences[source] < SPILL_ON_OBJECT
         else:
             others = louder if clear else shares > shares[source]
             echo = (coherences[source, others] > _COHERENT).any()
             echo |= bool(real) and margins[source] < plain
-        if fit.counted[source] or not (echo or blends[source, real].any()):
+            trace = prominences[source] < SPILL
+        if not trace and (fit.counted[source] or not (echo or blends[source, real].any())):
             real.append(source)
     return ~np.isin(np.arange(len(fit)), real)
 
@@ -55,8 +57,8 @@ def over_or_under(mics: Array, x: Array, evidence: Array, wavenumbers: Array | f
     return (in_line & (evidence[:, None] < most * evidence)).any(axis=1)
 
 
-def _coherences(fit: Fit) -> Array:
-    """(S, S) each sound's squared coherence with the others where it sounds, beyond chance."""
+def _relations(fit: Fit) -> tuple[Array, Array]:
+    """Where each sounds: its coherence (S, S) beyond chance, and its power (S,) over the most."""
     levels, signals = fit.levels[:, :-2], fit.separated[0]
     weights = levels / (levels.sum(axis=0) + 1e-300)
     powers = signals.diagonal(0, 1, 2).real
@@ -65,4 +67,5 @@ def _coherences(fit: Fit) -> Array:
     louder = np.minimum(4 * levels[:, None] / (levels[:, :, None] + 1e-300), 1)
     shared = louder * np.abs(signals) ** 2
     coherences = np.einsum("fs,fst,ft->st", weights / powers, shared, 1 / powers)
-    return coherences - 1 / fit.bins.snapshots
+    prominences = (weights * levels / (levels.max(axis=1, keepdims=True) + 1e-300)).sum(axis=0)
+    return coherences - 1 / fit.bins.snapshots, prominences

@@ -21,6 +21,8 @@ _FAINTEST = 1e-3  # of a bin's power, in the bin where a source stands out most
 # A fit is poor if its excess misfit is over this, and well over the loudest source's share. Wrong
 # geometries give 0.6 to 0.9, and measured rooms about 0.4 beside a share of 0.6.
 _MISFIT = 0.4
+_SINGLE = 0.97  # of every bin in one vector; any room gives less
+_WHOLE = 0.8  # the least share that one source then has, on a real array
 _DOMINANT = 0.3  # the share that an unseen source needs in a poor fit
 
 
@@ -55,6 +57,12 @@ def steady_sounds(fit: Fit, threshold: float) -> list[Sound]:
 
 
 def is_poor(fit: Fit) -> bool:
+    """A wrong geometry leaves a misfit; or with few microphones, makes several sounds of one."""
+    count, matrices = len(fit.aperture.mics), fit.bins.matrices
+    if count <= 2 * len(fit) and fit.roughness >= REVERBERANT and fit.shares.max() < _WHOLE:
+        single = np.linalg.norm(matrices, axis=(1, 2)).min() > _SINGLE * count
+        if single and fit.bins.snapshots > 4 * count:
+            return True
     return fit.excess > _MISFIT and fit.excess > fit.shares.max(initial=0) + 0.15
 
 

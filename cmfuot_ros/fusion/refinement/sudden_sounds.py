@@ -23,7 +23,8 @@ _USUAL_BIAS, _WORST_BIAS = 0.08, 0.35
 _SPILL = 0.01  # of a source's evidence goes to its early echoes, which gather as weak sources do
 _RESOLVED = 0.12  # the same for one loud echo, if the array is large enough to tell it apart
 _ALIKE, _TWINS = 0.3, 0.12  # phase gaps (rad): of one source's cells, and of its refined copies
-_LEAST_EVENTS = 0.05  # in the plan's cluster; its toll leaves a weak source only a part of them
+_LEAST = 0.05  # events in the plan's cluster; its toll leaves a weak source only a part of them
+_UNIT = 0.02  # events for a unit of mass: on a large array, the toll stops a plan far sooner
 # A sound's errors, if half of its onsets' power is not direct.
 _SCATTER, _PULL = 0.5, 0.25  # rad at a microphone: of one onset, and common to all from the walls
 _STRETCH = 0.4  # of the paths: to a small array, reverberation seems to come from its broadside
@@ -46,12 +47,16 @@ def sudden_sounds(
             break
         counts, points = plan.masses[0] * term.units[plan.cells], cells.points[plan.cells]
         groups = clusters(counts, _gaps(events, points) < _ALIKE)
-        new = [plan.cells[group[0]] for group in groups if counts[group].sum() > _LEAST_EVENTS]
+        heavy = [
+            group for group in groups if (counts + _UNIT * plan.masses[0])[group].sum() > _LEAST
+        ]
+        new = [plan.cells[group[0]] for group in heavy]
         new = new[: most - len(mixture.x)]
         trial = _grown(mixture, cells.points[new], scores[:, new], events, aperture, needed)
         if len(trial.x) <= len(mixture.x):
             break
-        mixture, masses = trial, power * counts / len(events) * (points**2).sum(axis=1)
+        gained = max(trial.masses[:-1].sum() - mixture.masses[:-1].sum(), _LEAST) / len(events)
+        mixture, masses = trial, power * gained * counts / counts.sum() * (points**2).sum(axis=1)
         columns = cells.columns[plan.cells]
         plans.append(Plan(points + aperture.centre, columns, masses, *plan[-3:]))
     return _sounds(mixture, events, aperture, needed), plans
