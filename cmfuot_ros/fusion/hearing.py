@@ -69,6 +69,8 @@ class Ear(NamedTuple):
         power, most = float(bin_powers(covariance).sum()), self.wanted + _SPARE
         sudden, plans = sudden_sounds(events, self.space, power, self.threshold, most)
         loud = len(onsets.times) > _LOUD
+        if not lulls:  # then the covariance places a sound better than its few onsets do
+            sudden = self._besides(sudden, [sound for sound in steady.sounds if not sound.echo])
         if not sudden:
             return steady._replace(loud=loud)
         others = self._besides(steady.sounds, sudden)
