@@ -31,6 +31,7 @@ def test_json_has_the_promised_keys():
         "peak_frequency": 4000,
         "confidence": 0.9,
         "detection": 0,
+        "detection_id": "box0",
         "label": "speaker",
         "range_observed": True,
     }
