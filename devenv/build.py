@@ -5,6 +5,7 @@ The wheels make the venv a ROS prefix, so what is installed there imports withou
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -71,7 +72,11 @@ def colcon_build(source: Path, prefix: Path, *cmake_args: str) -> None:
 def build_package() -> None:
     colcon_build(HERE.parent, VENV, "-DINSTALL_PYTHON=OFF")
     # The generated, empty __init__.py would hide the checkout, which pip installed as editable.
-    Path(sysconfig.get_path("purelib"), "cmfuot_ros", "__init__.py").unlink()
+    site = Path(sysconfig.get_path("purelib"))
+    (site / "cmfuot_ros" / "__init__.py").unlink()
+    # With this, uv would take the messages for an old install, and remove them at the next one.
+    for record in site.glob("cmfuot_ros-*.egg-info"):
+        shutil.rmtree(record)
 
 
 def build_group(group: str) -> None:

@@ -1,6 +1,8 @@
 """Sound from files and sound cards, and other people's cameras and detectors."""
 
 import os
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,11 +10,12 @@ import soundfile
 import yaml
 from scipy.signal import fftconvolve
 
+from benchmarks import talkers
 from cmfuot_ros.base.poses import Pose
 from cmfuot_ros.messages.camera import CAMERA_INFO_TYPE, encode_camera
 from cmfuot_ros.messages.common import header
 from cmfuot_ros.messages.covariance import COVARIANCE_TYPE, decode_window
-from cmfuot_ros.messages.detections import DETECTION_TYPES
+from cmfuot_ros.messages.detections import DETECTION_TYPES, encode_detections
 from cmfuot_ros.messages.images import IMAGE_TYPE, encode_image
 from cmfuot_ros.messages.tf import TF_TYPES, encode_transforms
 from cmfuot_ros.nodes.rosidl import fill, message_class
@@ -22,6 +25,7 @@ from cmfuot_ros.simulation.playable import CAMERA_FRAME
 from cmfuot_ros.simulation.sound import free_field, noise, with_noise
 from cmfuot_ros.simulation.standard import SOURCES
 from cmfuot_ros.vision.camera import Camera
+from cmfuot_ros.vision.detections import DetectionSet
 
 qos = pytest.importorskip("rclpy.qos")
 
@@ -35,9 +39,9 @@ def latch(rig, topic, type_name, fields):
     rig.node.create_publisher(kind, topic, profile).publish(fill(kind(), fields))
 
 
-def playing(folder, sound, **settings):
+def playing(folder, sound, rate=RATE, **settings):
     """A parameter file that plays `sound` in a loop."""
-    soundfile.write(folder / "sound.flac", 0.5 * sound / np.abs(sound).max(), RATE, "PCM_24")
+    soundfile.write(folder / "sound.flac", 0.5 * sound / np.abs(sound).max(), rate, "PCM_24")
     settings["input"] = {"source": "file", "file": "sound.flac", "loop": True}
     (folder / "params.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": settings}}))
     return folder / "params.yaml"
@@ -80,6 +84,35 @@ def test_measured_room_sound_with_a_virtual_camera_to_the_side(rig, data, tmp_pa
     print(
         "errors (m):", [round(np.linalg.norm(rig.positions(one) - speaker), 3) for one in results]
     )
+
+
+def test_two_real_voices_in_a_measured_room_are_each_on_their_person(rig, data, tmp_path):
+    meeting = talkers.measured(data, 0)
+    turn = next(one for one in talkers.turns(meeting, data, 0, slice(8)) if one.kind == "two")
+    np.savetxt(tmp_path / "mics.csv", meeting.mics, delimiter=",")
+    params = playing(
+        tmp_path,
+        turn.samples,
+        talkers.RATE,
+        array={"geometry": "mics.csv", "frame": "array"},
+        search={"lower": [-3, -3, -0.6], "upper": [3, 3, 0.8]},
+    )
+    view = turn.view
+    people = tuple(replace(box, label=str(n)) for n, box in enumerate(view.detections))
+    latch(rig, "/tf_static", TF_TYPES[0], encode_transforms([("array", "eye", 0, view.pose)]))
+    latch(rig, "camera_info", CAMERA_INFO_TYPE, encode_camera(view.camera, 0, "eye"))
+    boxes = DETECTION_TYPES[0], lambda now: encode_detections(DetectionSet(now, "eye", people))
+    rig.repeat("detections", *boxes)
+    results = rig.record("sources")
+    rig.start("covariance", "fusion", params=params)
+
+    rig.wait(lambda: any(source.seen for result in results for source in result.sources))
+    first = len(results)
+    rig.wait(lambda: len(results) >= first + 40)
+    sources = [source for result in results[first : first + 40] for source in result.sources]
+    counts = Counter(source.label for source in sources)
+    assert min(counts.pop(str(person), 0) for person in turn.voices) >= 20
+    assert counts.total() <= 4 and not any(source.range_observed for source in sources)
 
 
 def test_yolo_msgs_serve_as_detections(rig, tmp_path):

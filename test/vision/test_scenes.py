@@ -113,6 +113,7 @@ def test_an_object_that_two_cameras_see_is_one_source_with_its_range(tmp_path):
 def test_depth_in_another_unit_is_doubted_and_mended_by_its_setting(tmp_path):
     scene, mouth = robot_scene(tmp_path, 2.2, 0.6, CUES["16-bit depth"], depth_scale=5)
     assert "range.depth_unit" in cmfuot("locate", scene)[2]
+    assert [source["detection"] for source in located(scene)] == [1]
     scene.write_text(scene.read_text() + "range: {depth_unit: 0.0002}\n")
     assert misses(located(scene), [mouth]) < 0.11
 
