@@ -25,6 +25,7 @@ from cmfuot_ros.fusion.space.search_space import SearchSpace
 _SPARE = 4  # sounds fitted beyond those wanted, since echoes and outside noise are not reported
 _IN_LULLS = 3.0  # times the evidence: a lull still rings with the last sound, which is not steady
 _SHARE = 0.1  # of the lulls' power; with less, a sound is the last echo of a sudden one
+_LARGE = 24  # microphones; 16 still take an echo for a talker in every second window
 _RIPPLE = 4.0  # the rise that a steady sound's own ripples reach in one cell of 100,000
 _LOUD = MOST_ONSETS // 2  # onsets; noise makes a few dozen
 
@@ -54,7 +55,7 @@ class Ear(NamedTuple):
 
     def hear(self, covariance: Covariance, onsets: Onsets | None = None) -> Heard:
         """CMF finds what is steady, in the lulls if there are any. The onsets give the rest."""
-        lulls = onsets.steady if onsets else None
+        lulls = onsets.steady if onsets and not self.is_large else None
         if lulls:
             strict = self._replace(threshold=self.in_lulls * self.threshold)
             steady = strict._steady(lulls.covariance, lulls=True)
@@ -86,6 +87,11 @@ class Ear(NamedTuple):
         """The fit with no source, at the bins that place sources. Some bin must have power."""
         chosen = strongest(covariance, bin_powers(covariance))
         return noise_alone(self.space.aperture, self.bins(covariance, chosen))
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a covariance parts voices from each other and their echoes, as it does noises."""
+        return len(self.space.aperture.mics) > _LARGE
 
     @property
     def most_steady(self) -> int:

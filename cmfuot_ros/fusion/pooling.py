@@ -43,7 +43,7 @@ def hear_through(ear: Ear, moments: Iterable[Window], whole: Covariance) -> Hear
             plans = max(plans, heard.plans, key=lambda some: sum(len(p.points) for p in some))
     mics = ear.space.aperture.mics
     sounds, leading = _pooled(mics, found)
-    if steady >= _STEADY * count:
+    if steady >= _STEADY * count or ear.is_large:
         at_once = ear.hear(whole)
         places = np.reshape([sound.x for sound in at_once.sounds if not sound.echo], (-1, 3))
         gaps = [phase_gaps(mics, one.x[None], places, one.wavenumber) for one in leading]

@@ -66,8 +66,9 @@ def test_three_noises_and_a_tone_that_share_no_frequency_are_each_found():
 
 
 @pytest.mark.skipif(not shutil.which("espeak-ng"), reason="espeak-ng is not installed")
-def test_four_voices_at_once_are_each_found():
-    assert all(result.exact(0.03) for result in heard_in(0.0, rooms.speech))
+@pytest.mark.parametrize(("t60", "within"), [(0.0, 0.03), (0.3, 0.2)])
+def test_four_voices_at_once_are_each_found(t60, within):
+    assert all(result.exact(within) for result in heard_in(t60, rooms.speech))
 
 
 @pytest.mark.parametrize("name", measured.ARRAY128_FILES)

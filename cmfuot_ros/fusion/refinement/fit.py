@@ -19,6 +19,7 @@ _COUNTED = 3.0  # a source that the eigenvalues vouch for needs this many times 
 # No source is a point, and no bin one frequency, so a share of a source's power looks like sound
 # from just beside it. A neighbour must exceed that share; less so if it is an object of its own.
 SPILL, SPILL_ON_OBJECT = 0.03, 0.003
+TRUSTED = 3.0  # snapshots: a bin that is worth fewer holds something that the fit cannot explain
 MOSTLY = 0.5  # sources with this share of the sound outweigh the noise, and so their spill shows
 
 

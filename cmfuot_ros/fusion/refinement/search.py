@@ -4,7 +4,7 @@ import numpy as np
 
 from cmfuot_ros.fusion.criteria.covariance_fit import Entries
 from cmfuot_ros.fusion.refinement.echoes import REVERBERANT, echoes
-from cmfuot_ros.fusion.refinement.fit import MOSTLY, SPILL, Fit, fitted, needed, pruned
+from cmfuot_ros.fusion.refinement.fit import MOSTLY, SPILL, TRUSTED, Fit, fitted, needed, pruned
 from cmfuot_ros.fusion.refinement.proposals import grouped, propose
 from cmfuot_ros.fusion.space.search_space import SearchSpace
 from cmfuot_ros.fusion.space.sightlines import Cells
@@ -38,7 +38,7 @@ def search(fit: Fit, space: SearchSpace, threshold: float, most: int) -> tuple[F
         if not better:
             highest, count = fit.bins.wavenumbers.max(), _MOST_BEAMS // len(fit.levels)
             space, around = space.with_surroundings(highest, count), True
-    if 0 < len(fit) < most and fit.roughness >= REVERBERANT:
+    if 0 < len(fit) < most and fit.roughness >= REVERBERANT and fit.trust.min() >= TRUSTED:
         entries = propose(fit, _of_silent_objects(fit, space), lines, threshold)
         trial = grown(fit, entries, threshold, most) if entries else fit
         if entries and len(trial) > len(fit):

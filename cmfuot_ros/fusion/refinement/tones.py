@@ -11,14 +11,13 @@ from scipy.ndimage import median_filter
 from cmfuot_ros.acoustics.windows import Onsets
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.criteria.direct_path import Events
-from cmfuot_ros.fusion.refinement.fit import Fit
+from cmfuot_ros.fusion.refinement.fit import TRUSTED, Fit
 from cmfuot_ros.fusion.refinement.mixture import Mixture, refined
 from cmfuot_ros.fusion.refinement.sounds import SAME, Sound, phase_gaps
 from cmfuot_ros.fusion.space.search_space import SearchSpace
 
 _PURE = 0.9  # of a bin's power in one vector, and over that of the bins about it
 _NEIGHBOURS = 7  # bins, of which a tone fills at most three
-_UNTRUSTED = 3.0  # snapshots: a bin that is worth fewer has not been explained
 _LEAST_SNAPSHOTS = 16  # with fewer, any sound may look pure
 _ON_OBJECT = 0.85  # the chance that a source is a detected object, as in `matching`
 _AROUND = 400  # cells outside the volume, at most
@@ -28,11 +27,11 @@ _ODDS = 2.0  # of its place against all others, for a tone to be reported
 def tones(fit: Fit, space: SearchSpace, threshold: float) -> list[Sound]:
     """A sound for each tone that the fit leaves unexplained, if one place stands out."""
     bins = fit.bins
-    if fit.trust.min() >= _UNTRUSTED or bins.snapshots < _LEAST_SNAPSHOTS:
+    if fit.trust.min() >= TRUSTED or bins.snapshots < _LEAST_SNAPSHOTS:
         return []
     order = np.argsort(bins.wavenumbers)
     floors = median_filter(bins.scales[order], _NEIGHBOURS, mode="mirror")[np.argsort(order)]
-    lines = np.flatnonzero((fit.trust < _UNTRUSTED) & ((1 - _PURE) * bins.scales > floors))
+    lines = np.flatnonzero((fit.trust < TRUSTED) & ((1 - _PURE) * bins.scales > floors))
     pure = lines[np.linalg.norm(bins.matrices[lines], axis=(1, 2)) > _PURE * len(fit.aperture.mics)]
     if not len(pure):
         return []
