@@ -24,7 +24,7 @@ from cmfuot_ros.fusion.space.search_space import SearchSpace
 
 _SPARE = 4  # sounds fitted beyond those wanted, since echoes and outside noise are not reported
 _IN_LULLS = 3.0  # times the evidence: a lull still rings with the last sound, which is not steady
-_SHARE = 0.1  # of the lulls' power; with less, a sound is the last echo of a sudden one
+_SHARE = 1 / 8  # of the lulls' power; with less, a sound is the last echo of a sudden one
 _LARGE = 24  # microphones; 16 still take an echo for a talker in every second window
 _RIPPLE = 4.0  # the rise that a steady sound's own ripples reach in one cell of 100,000
 _LOUD = MOST_ONSETS // 2  # onsets; noise makes a few dozen
@@ -72,6 +72,8 @@ class Ear(NamedTuple):
         loud = len(onsets.times) > _LOUD
         if not lulls:  # then the covariance places a sound better than its few onsets do
             sudden = self._besides(sudden, [sound for sound in steady.sounds if not sound.echo])
+        sure = [sound for sound in steady.sounds if not sound.needs_object]
+        sudden = [one for one in sudden if not one.needs_object or self._besides([one], sure)]
         if not sudden:
             return steady._replace(loud=loud)
         others = self._besides(steady.sounds, sudden)
