@@ -27,7 +27,7 @@ _IN_LULLS = 3.0  # times the evidence: a lull still rings with the last sound, w
 _SHARE = 1 / 8  # of the lulls' power; with less, a sound is the last echo of a sudden one
 _LARGE = 24  # microphones; 16 still take an echo for a talker in every second window
 _RIPPLE = 4.0  # the rise that a steady sound's own ripples reach in one cell of 100,000
-_LOUD = MOST_ONSETS // 2  # onsets; noise makes a few dozen
+LOUD = MOST_ONSETS // 2  # onsets; noise makes a few dozen
 
 
 Background = Callable[[Covariance], Covariance]
@@ -69,7 +69,7 @@ class Ear(NamedTuple):
         events = Events(mics, self.speed, onsets, equalisers(covariance))
         power, most = float(bin_powers(covariance).sum()), self.wanted + _SPARE
         sudden, plans = sudden_sounds(events, self.space, power, self.threshold, most)
-        loud = len(onsets.times) > _LOUD
+        loud = len(onsets.times) > LOUD
         if not lulls:  # then the covariance places a sound better than its few onsets do
             sudden = self._besides(sudden, [sound for sound in steady.sounds if not sound.echo])
         sure = [sound for sound in steady.sounds if not sound.needs_object]

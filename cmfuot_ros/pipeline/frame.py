@@ -123,7 +123,7 @@ _grid = lru_cache(maxsize=8)(search_grid)
 def _localizer(mics: bytes, settings: Settings) -> Localizer:
     """One localizer serves window after window, until the array or the settings change."""
     exclude = np.reshape(settings.search.exclude, (-1, 2, 3))
-    positions, grid = np.frombuffer(mics).reshape(-1, 3), search_grid(settings)
+    positions, grid = np.frombuffer(mics).reshape(-1, 3), _grid(settings)
     return Localizer(positions, grid, settings.speed, exclude=exclude, **asdict(settings.solver))
 
 

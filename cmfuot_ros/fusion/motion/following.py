@@ -7,11 +7,11 @@ import numpy as np
 
 from cmfuot_ros.acoustics.covariance import Covariance
 from cmfuot_ros.acoustics.diffuse import equalisers
-from cmfuot_ros.acoustics.windows import MOST_ONSETS, Onsets
+from cmfuot_ros.acoustics.windows import Onsets
 from cmfuot_ros.base.arrays import Array
 from cmfuot_ros.fusion.association.placing import place
 from cmfuot_ros.fusion.criteria.scaled_bins import bin_powers
-from cmfuot_ros.fusion.hearing import Ear, Heard
+from cmfuot_ros.fusion.hearing import LOUD, Ear, Heard
 from cmfuot_ros.fusion.motion.blends import blend
 from cmfuot_ros.fusion.motion.courses import Course, Movement
 from cmfuot_ros.fusion.motion.movers import Movers, Slices
@@ -25,9 +25,7 @@ from cmfuot_ros.fusion.results import Plan
 from cmfuot_ros.fusion.space.aperture import Aperture
 
 _FEWEST = 48  # sampled cells; a window with fewer is too short or narrow to show motion
-_AROUND = 400  # points outside the volume, at most
 _CLEAREST = 3  # sounds
-_LOUD = MOST_ONSETS // 2  # onsets; noise makes a few dozen
 # A source surely moves if it does so steadily through most of the window: one voice that takes
 # over from its neighbour gives a t of 5 at the most.
 _STEADILY, _THROUGHOUT = 8.0, 0.55 * SLICES
@@ -94,10 +92,10 @@ def _in_the_open(
 ) -> tuple[Heard, list[Found]]:
     """With no echo but the ground's, the cells alone tell what is real."""
     lines, aperture = ear.space.lines, ear.space.aperture
-    points = ear.space.with_surroundings(ear.space.wavenumber, _AROUND).cells.points
+    points = ear.space.all_around().cells.points
     movers = search(cells, movement.expected, points, ear.threshold, ear.wanted + 1)
     if not movers.each:
-        return Heard([], [], loud=(~cells.sampled).sum() > _LOUD), []
+        return Heard([], [], loud=(~cells.sampled).sum() > LOUD), []
     sounds, odds = [], []
     for slices, margin, course in zip(movers.slices, *verdicts(movers, ear.threshold), strict=True):
         course = _judged(course, slices, ear, movement)

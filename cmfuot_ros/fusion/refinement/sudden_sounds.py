@@ -15,7 +15,6 @@ from cmfuot_ros.fusion.space.search_space import SearchSpace
 from cmfuot_ros.fusion.transport.planning import clusters, plan_round
 
 _ROUNDS = 3
-_AROUND = 400  # cells outside the volume, at most
 _NEEDED = 1.5  # log-likelihood: about what one clear event gives, and noise's onsets do not
 _UNREFINED = 0.3  # the share of that which a source must have while it is still on its cell
 # How much of its score an event loses at its source: as a rule, and beside a loud early echo.
@@ -34,7 +33,7 @@ def sudden_sounds(
     events: Events, space: SearchSpace, power: float, threshold: float, most: int
 ) -> tuple[list[Sound], list[Plan]]:
     """Up to `most` sounds, the clearest first, and the plans, which share out `power`."""
-    aperture, lines, cells, *_ = space.with_surroundings(space.wavenumber, _AROUND)
+    aperture, lines, cells, *_ = space.all_around()
     scores = events.scores(cells.points)
     best = np.maximum(scores.max(axis=1), 0)
     table = likelihoods(scores, best, _USUAL_BIAS)

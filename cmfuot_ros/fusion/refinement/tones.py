@@ -20,7 +20,6 @@ _PURE = 0.9  # of a bin's power in one vector, and over that of the bins about i
 _NEIGHBOURS = 7  # bins, of which a tone fills at most three
 _LEAST_SNAPSHOTS = 16  # with fewer, any sound may look pure
 _ON_OBJECT = 0.85  # the chance that a source is a detected object, as in `matching`
-_AROUND = 400  # cells outside the volume, at most
 _ODDS = 2.0  # of its place against all others, for a tone to be reported
 
 
@@ -35,7 +34,7 @@ def tones(fit: Fit, space: SearchSpace, threshold: float) -> list[Sound]:
     pure = lines[np.linalg.norm(bins.matrices[lines], axis=(1, 2)) > _PURE * len(fit.aperture.mics)]
     if not len(pure):
         return []
-    aperture, _, cells, *_ = space.with_surroundings(space.wavenumber, _AROUND)
+    aperture, _, cells, *_ = space.all_around()
     seen = cells.columns >= 0
     sizes = np.bincount(cells.columns + 1)
     priors = np.where(seen, _ON_OBJECT / max(len(space.lines), 1), 1 - _ON_OBJECT)

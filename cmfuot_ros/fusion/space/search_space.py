@@ -11,6 +11,7 @@ from cmfuot_ros.vision.rays import Rays
 
 _MOST_BEAMS = 600_000  # lattice cells times bins
 _STEPS = 8  # to an octave: wavenumbers are rounded so that one lattice serves window after window
+_AROUND = 400  # cells outside the volume, at most, where each is scored for every onset
 _ALONG = 0.7  # of the lattice's spacing, between the cells on a ray
 
 
@@ -25,6 +26,10 @@ class SearchSpace(NamedTuple):
         """With up to `most` more cells, in all directions: sound also comes from outside."""
         around = self.aperture.surroundings(wavenumber, most)
         return self._replace(cells=self.cells.plus(around, self.lines))
+
+    def all_around(self) -> "SearchSpace":
+        """With the surroundings that single cells of a spectrogram are scored at."""
+        return self.with_surroundings(self.wavenumber, _AROUND)
 
 
 def search_space(aperture: Aperture, rays: Rays, wavenumbers: Array, bins: int) -> SearchSpace:
